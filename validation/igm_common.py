@@ -1,6 +1,4 @@
-"""What the checks of the simulator share: sightlines in memory, and where results go."""
-
-import json
+"""What the checks of the simulator share: sightlines in memory, and the layout of figures."""
 
 import numpy as np
 
@@ -9,8 +7,8 @@ from dampwing.igm.settings import Settings
 from dampwing.igm.sightlines import Tracer
 from dampwing.igm.simulation_file import LOG_TQ, nearest_node
 from dampwing.igm.topology import read_topology
-from dampwing.storage import atomic_path, write_text
-from validation.record import RESULTS, ROOT
+from dampwing.storage import atomic_path
+from validation.record import ROOT
 
 J1342_Z, J1342_ABS_MAG = 7.54, -26.76
 
@@ -37,13 +35,6 @@ def profiles(edges, z, abs_mag, x_hi, count, settings=None, log_tq=LOG_TQ):
         for rows in np.split(np.arange(count), range(64, count, 64))
     ]
     return np.concatenate(blocks), tracer.proximate_dla(cells, abs_mag)
-
-
-def save(topic, numbers):
-    """Unlike `record.save`, with no stamp: these numbers owe nothing to the trained models."""
-    text = json.dumps(numbers, default=lambda value: value.tolist())
-    rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.4g}"))
-    write_text(RESULTS / f"{topic}.json", json.dumps(rounded, indent=1, ensure_ascii=False) + "\n")
 
 
 def panels(columns, rows=1):

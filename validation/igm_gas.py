@@ -8,6 +8,7 @@ from dampwing.igm.gas import draw_gas
 from dampwing.igm.optical_depth import Absorption, gunn_peterson_depth
 from data_manifest.datasets import fetch
 from validation import igm_common as common
+from validation.record import save
 
 # Mean Lyα transmission (Bosman et al. 2022), with the mean of its upper and lower errors.
 FOREST_Z = np.linspace(5.0, 6.0, 11)
@@ -98,5 +99,5 @@ def plot(means, fields):
 
 if __name__ == "__main__":
     means, fields = forest(), against_nyx()
-    common.save("igm_gas", {"z": FOREST_Z, "measured": FOREST, "forest": means, "fields": fields})
+    save("igm_gas", {"z": FOREST_Z, "measured": FOREST, "forest": means, "fields": fields})
     plot(means, fields)

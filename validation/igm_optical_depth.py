@@ -14,6 +14,7 @@ from dampwing.units import C_KMS
 from data_manifest.datasets import fetch
 from validation import igm_common as common
 from validation.igm_reference import lya_depth
+from validation.record import save
 
 Z = common.J1342_Z
 
@@ -137,5 +138,5 @@ def plot():
 
 
 if __name__ == "__main__":
-    common.save("igm_optical_depth", measure())
+    save("igm_optical_depth", measure())
     plot()

@@ -6,6 +6,7 @@ from dampwing.igm.simulation_file import LOG_TQ
 from dampwing.units import to_velocity, to_wavelength
 from data_manifest.datasets import fetch
 from validation import igm_common as common
+from validation.record import save
 
 # (x_HI, rest wavelength): mean transmission of J1342 at log t_Q = 6, as the paper quotes it.
 PAPER = {
@@ -87,7 +88,7 @@ if __name__ == "__main__":
     worst = np.abs(ours - theirs).max(axis=1)
     by_lifetime = {f"{LOG_TQ[row]:.1f}": worst[row] for row in (0, 1, 2, 5, 10, 20, 30, 40, 50)}
     rms = np.sqrt(np.mean((ours - theirs) ** 2))
-    common.save(
+    save(
         "igm_profiles",
         {"paper": values, "morey": {"largest": worst.max(), "rms": rms, "at": by_lifetime}},
     )

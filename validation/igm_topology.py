@@ -4,6 +4,7 @@ import numpy as np
 
 from dampwing.igm.topology import SPLITS, X_HI_NODES, read_topology
 from validation import igm_common as common
+from validation.record import save
 
 NODES = X_HI_NODES[1:-1]
 
@@ -44,5 +45,5 @@ def plot():
 
 
 if __name__ == "__main__":
-    common.save("igm_topology", measure())
+    save("igm_topology", measure())
     plot()

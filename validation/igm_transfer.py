@@ -10,6 +10,7 @@ from dampwing.igm import source, transfer
 from dampwing.igm.cosmology import HELIUM_PER_HYDROGEN, MPC_CM, YEAR_S
 from dampwing.igm.settings import Settings
 from validation import igm_common as common
+from validation.record import save
 
 EVERYTHING = ("h1", "he1", "he3", "temperature")
 
@@ -178,5 +179,5 @@ def plot():
 
 
 if __name__ == "__main__":
-    common.save("igm_transfer", {"errors": exact_errors(), "convergence": convergence()})
+    save("igm_transfer", {"errors": exact_errors(), "convergence": convergence()})
     plot()
