@@ -4,12 +4,11 @@ import argparse
 import csv
 import os
 import sys
-from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 from dampwing.errors import DampwingError
-from dampwing.storage import PathLike, atomic_path, sha256_of, write_text
+from dampwing.storage import PathLike, sha256_of, write_text
 
 HERE = Path(__file__).parent
 # Our own tables, by their place in a data folder. Their file names are relative to that place.
@@ -83,17 +82,6 @@ def download_all(folder: PathLike) -> None:
 def quasars(repeats: bool = True) -> list[dict[str, str]]:
     """The rows of quasars.csv; without `repeats`, one data set for each quasar."""
     return [row for row in read_table("quasars.csv") if repeats or row["repeat"] == "0"]
-
-
-def write_catalog(rows: Sequence[dict[str, str]], path: PathLike) -> Path:
-    """Fetch the spectra of some of `quasars()`, and write them as a table for `fit --catalog`."""
-    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, list({column: 0 for row in rows for column in row}))
-        writer.writeheader()
-        for row in rows:
-            files = "|".join(str(fetch(name)) for name in row["files"].split("|"))
-            writer.writerow(row | {"files": files})
-    return Path(path)
 
 
 if __name__ == "__main__":

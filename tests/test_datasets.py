@@ -1,4 +1,3 @@
-import csv
 import hashlib
 import re
 import threading
@@ -84,8 +83,5 @@ def test_the_tables_name_listed_files_and_mark_repeats():
     assert sorted(firsts) == sorted({row["quasar"] for row in datasets.quasars()})
 
 
-def test_the_local_copy_matches_the_manifest(data_dir, tmp_path):
+def test_the_local_copy_matches_the_manifest(data_dir):
     assert all(datasets.fetch(name) == data_dir / name for name in datasets.manifest())
-    table = datasets.write_catalog(datasets.quasars()[:1], tmp_path / "one.csv")
-    (row,) = csv.DictReader(table.read_text().splitlines())
-    assert row["files"].count(str(data_dir)) == 4

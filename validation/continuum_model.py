@@ -6,6 +6,7 @@ from dampwing.continuum.held_out import held_out_folds
 from dampwing.continuum.reduction.comparison import Residuals
 from dampwing.continuum.rest_frame import EDGES, WAVELENGTH
 from dampwing.continuum.scoring import score_held_out, summarise
+from dampwing.plots.saving import save_figure
 from dampwing.spectra.grid import Grid
 from validation.continuum_data import shipped_folds, training_sample
 from validation.record import ROOT, save
@@ -109,9 +110,7 @@ def plot(scores):
     right.plot(x, 0.5 * len(z) * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "k", label="N(0, 1)")
     right.set(xlabel="fitted wing / its error", ylabel="quasars", title="Null test, ionized gas")
     right.legend(loc="upper left", fontsize="small")
-    path = ROOT / "docs" / "images" / "continuum.png"
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=100)
+    save_figure(figure, ROOT / "docs" / "images" / "continuum.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """What the checks of the simulator share: sightlines in memory, and the layout of figures."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from dampwing.igm.gas import draw_gas
 from dampwing.igm.settings import Settings
 from dampwing.igm.sightlines import Tracer
 from dampwing.igm.simulation_file import LOG_TQ, nearest_node
 from dampwing.igm.topology import read_topology
-from dampwing.storage import atomic_path
+from dampwing.plots import saving
 from validation.record import ROOT
 
 J1342_Z, J1342_ABS_MAG = 7.54, -26.76
@@ -38,12 +39,9 @@ def profiles(edges, z, abs_mag, x_hi, count, settings=None, log_tq=LOG_TQ):
 
 
 def panels(columns, rows=1):
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(min(4.6 * columns, 10.5), 3.3 * rows), layout="constrained")
     return figure, np.ravel(figure.subplots(rows, columns))
 
 
 def save_figure(figure, name):
-    with atomic_path(ROOT / "docs" / "images" / f"{name}.png") as path:
-        figure.savefig(path, dpi=90)
+    saving.save_figure(figure, ROOT / "docs" / "images" / f"{name}.png", dpi=90)

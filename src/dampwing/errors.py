@@ -1,11 +1,22 @@
 """Refusals: the errors a user can mend."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
 class DampwingError(ValueError):
     """Input that dampwing refuses. The message is one line that names the cause."""
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put the input's name in front of any refusal."""
+    try:
+        yield
+    except DampwingError as error:
+        raise DampwingError(f"{source}: {error}") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -41,6 +41,10 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def write_json(path: PathLike, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=2) + "\n")
+
+
 def stamp(file: h5py.File, kind: str, version: int, provenance: Mapping[str, Any]) -> None:
     """Record what a file is and how it was made (settings, and the hashes of its inputs)."""
     file.attrs["kind"] = kind

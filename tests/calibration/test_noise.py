@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
 
-from dampwing.calibration.noise import exposure_seconds, noise_sigma
+from dampwing.calibration.noise import noise_sigma
 from dampwing.errors import DampwingError
 from dampwing.spectra.grid import Grid
 from dampwing.units import to_wavelength
 
 
-def observe(z=7.54, grid=None, function=noise_sigma, **options):
+def observe(z=7.54, grid=None, **options):
     grid = grid or Grid.uniform()
     flux = (grid.wavelength / 1285) ** -1.6 * np.where(grid.velocity < -3000, 0, 1)
     edges = to_wavelength(grid.edges) * (1 + z)
     options = {"abs_mag": -26.76} | options
-    return grid.wavelength * (1 + z), flux, function(edges, flux, z=z, **options)
+    return grid.wavelength * (1 + z), flux, noise_sigma(edges, flux, z=z, **options)
 
 
 @pytest.mark.parametrize("telescope", ["ground", "space"])
@@ -50,9 +50,14 @@ def test_finer_pixels_are_noisier_by_the_square_root():
     assert fine[0] / coarse[0] == pytest.approx(2, rel=0.02)
 
 
-def test_a_sky_limited_exposure_grows_as_the_inverse_square_of_the_flux():
-    times = [observe(function=exposure_seconds, abs_mag=m)[2] for m in (-23.0, -24.0)]
-    assert times[0] / times[1] == pytest.approx(10**0.8, rel=0.02)
+def test_a_faint_quasars_noise_is_the_skys_and_a_bright_ones_is_its_own():
+    def dark_over_lit(abs_mag):
+        _, flux, sigma = observe(abs_mag=abs_mag, telescope="space", snr=50)
+        edge = np.argmax(flux > 0)
+        return sigma[edge - 1] / sigma[edge]
+
+    assert dark_over_lit(-19.0) > 0.95
+    assert dark_over_lit(-29.0) < 0.3
 
 
 @pytest.mark.parametrize("options", [{"snr": 0}, {"snr": np.nan}, {"telescope": "moon"}])

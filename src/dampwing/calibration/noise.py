@@ -76,19 +76,6 @@ def noise_sigma(
     return np.sqrt(variance) / (rates.per_unit_flux * seconds)
 
 
-def exposure_seconds(
-    wave_edges_observed: Array,
-    flux: Array,
-    *,
-    z: float,
-    abs_mag: float,
-    snr: float = 10.0,
-    telescope: str = "ground",
-) -> float:
-    """The exposure that `noise_sigma` assumes: one read, and no light lost at the slit."""
-    return _rates(wave_edges_observed, flux, z, abs_mag, telescope).seconds_to_reach(snr)
-
-
 def _rates(edges: Array, flux: Array, z: float, abs_mag: float, telescope: str) -> _Rates:
     if telescope not in TELESCOPES:
         raise DampwingError(f"unknown telescope {telescope!r}; choose {' or '.join(TELESCOPES)}")

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dampwing.errors import DampwingError
+from dampwing.inference.posterior import QUANTILES
 from dampwing.units import Array
-
-# The interval ends that every summary reports.
-QUANTILES = {"median": 0.5, "lo68": 0.16, "hi68": 0.84, "lo95": 0.025, "hi95": 0.975}
 
 
 def solve_weights(

@@ -1,15 +1,14 @@
 """Posterior samples that any sampler wrote to a NumPy .npz or an HDF5 file."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from dampwing.calibration.coverage import Coverage
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
 from dampwing.storage import PathLike
 from dampwing.units import Array
 
@@ -47,7 +46,7 @@ class SampleFile:
         return "log_prob" in self.arrays and "log_prob_truths" in self.arrays
 
     def coverage(self, parameters: Sequence[str] | None) -> Coverage:
-        with self._named_in_errors():
+        with blaming(self.path):
             if not parameters and self.has_log_prob():
                 return Coverage.from_log_prob(self["log_prob"], self["log_prob_truths"])
             chosen = self._indices(parameters, 2)
@@ -57,7 +56,7 @@ class SampleFile:
         self, coverage: Coverage, parameters: Sequence[str] | None, use_log_prob: bool
     ) -> tuple[Array, dict[str, Array]]:
         """The weights of one posterior's draws, and the draws of each parameter."""
-        with self._named_in_errors():
+        with blaming(self.path):
             samples = self["samples"]
             if samples.ndim not in (1, 2) or samples.dtype.kind not in "fiu" or not samples.size:
                 raise DampwingError("expected numbers of shape (draws, parameters) in 'samples'")
@@ -78,10 +77,3 @@ class SampleFile:
         if unknown := [name for name in parameters if name not in names]:
             raise DampwingError(f"no parameter {unknown[0]!r}; there are {', '.join(names)}")
         return [names.index(name) for name in parameters]
-
-    @contextmanager
-    def _named_in_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except DampwingError as error:
-            raise DampwingError(f"{self.path}: {error}") from error

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dampwing.cli.printing import progress_bar
+from dampwing.cli.printing import printable, progress_bar
 from dampwing.cli.spectrum_options import reading_options
 from dampwing.errors import DampwingError
 
@@ -91,11 +91,6 @@ def fit_entry(
     result = fit(spectrum, z=entry.z, abs_mag=entry.abs_mag, **options)
     write_outputs(result, folder, plots=plots, title=printable(entry.name))
     return result.summary()
-
-
-def printable(text: str) -> str:
-    """A name from a table must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _check_flags(args: argparse.Namespace) -> None:

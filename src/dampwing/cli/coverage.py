@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     from dampwing.calibration.coverage import ALPHA
     from dampwing.calibration.reweighting import effective_samples, weighted_summary
     from dampwing.calibration.sample_file import SampleFile
-    from dampwing.storage import atomic_path, write_text
+    from dampwing.storage import atomic_path, write_json
 
     mocks = SampleFile(args.mocks)
     coverage = mocks.coverage(args.parameter)
@@ -55,10 +55,10 @@ def run(args: argparse.Namespace) -> None:
 
     if args.out:
         from dampwing.plots.coverage import plot_coverage
+        from dampwing.plots.saving import save_figure
 
-        write_text(args.out / "coverage.json", json.dumps(result) + "\n")
-        with atomic_path(args.out / "coverage.png") as scratch:
-            plot_coverage({"measured": coverage}).savefig(scratch, dpi=130)
+        write_json(args.out / "coverage.json", result)
+        save_figure(plot_coverage({"measured": coverage}), args.out / "coverage.png", dpi=130)
         if args.reweight:
             with atomic_path(args.out / "weights.npy") as scratch:
                 np.save(scratch, weights)

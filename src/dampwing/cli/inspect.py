@@ -2,8 +2,8 @@
 
 import argparse
 import json
-import sys
 
+from dampwing.cli.printing import print_notes, print_warnings
 from dampwing.cli.spectrum_options import add_spectrum_options, reading_options
 from dampwing.errors import DampwingError
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print one JSON object and nothing else"
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw the spectrum in this PNG or PDF")
+    parser.add_argument("--plot", metavar="FILE", help="draw the spectrum in this PNG, PDF or SVG")
     add_spectrum_options(parser)
 
 
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     spectrum = read_spectrum(*args.files, **reading_options(args))
     if not args.json:
         # Printed at once, since it may explain a refusal that follows.
-        print(*spectrum.notes, sep="\n", flush=True)
+        print_notes(spectrum.notes)
     already, binned = len(spectrum.notes), None
     if args.z is not None:
         binned = prepare(
@@ -40,10 +40,8 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps({"notes": outcome.notes, "warnings": outcome.warnings}))
     else:
-        for note in outcome.notes[already:]:
-            print(note, flush=True)
-        for warning in outcome.warnings:
-            print(f"warning: {warning}", file=sys.stderr)
+        print_notes(outcome.notes[already:])
+        print_warnings(outcome.warnings)
     if args.plot:
         from dampwing.plots.inspection import write_inspection
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from dampwing.cli.catalog import printable
+from dampwing.cli.printing import INTERVAL_HEADINGS, interval_columns, print_warnings, printable
 from dampwing.errors import DampwingError, import_extra
 
 MOST_LISTED = 3
@@ -48,8 +48,7 @@ def run(args: argparse.Namespace) -> None:
     summary = population.summary()
     print(json.dumps(summary) if args.json else describe(summary), flush=True)
     if not args.json:
-        for warning in summary["warnings"]:
-            print(f"warning: {printable(warning)}", file=sys.stderr)
+        print_warnings(summary["warnings"])
     if args.out is not None:
         from dampwing.plots.population import write_population
 
@@ -57,23 +56,19 @@ def run(args: argparse.Namespace) -> None:
 
 
 def describe(summary: dict[str, Any]) -> str:
-    def ends(interval: dict[str, float], digits: int = 2) -> str:
-        row = "{median:6.{d}f}   {lo68:.{d}f} to {hi68:.{d}f}   {lo95:.{d}f} to {hi95:.{d}f}"
-        return row.format(d=digits, **interval)
-
     history, lifetimes, planck = summary["history"], summary["lifetimes"], summary["planck_tau"]
-    lines = [f"{'':32}median   68% interval   95% interval"]
+    lines = [f"{'':32}{INTERVAL_HEADINGS}"]
     for row in summary["bins"]:
         label = f"x_HI at z = {row['z']:.2f} (n = {row['n']})"
-        lines.append(f"{label:32}{ends(row['x_hi'])}")
+        lines.append(f"{label:32}{interval_columns(row['x_hi'])}")
     lines += [
-        f"{'mean of log t_Q':32}{ends(lifetimes['log_tq_mean'])}",
-        f"{'width of log t_Q':32}{ends(lifetimes['log_tq_width'])}",
+        f"{'mean of log t_Q':32}{interval_columns(lifetimes['log_tq_mean'])}",
+        f"{'width of log t_Q':32}{interval_columns(lifetimes['log_tq_width'])}",
         "",
         "A smooth history:",
-        f"{'midpoint z':32}{ends(history['z_mid'])}",
-        f"{'duration Δz, x_HI 0.9 to 0.1':32}{ends(history['duration'])}",
-        f"{'electron-scattering depth τ':32}{ends(history['tau'], 3)}",
+        f"{'midpoint z':32}{interval_columns(history['z_mid'])}",
+        f"{'duration Δz, x_HI 0.9 to 0.1':32}{interval_columns(history['duration'])}",
+        f"{'electron-scattering depth τ':32}{interval_columns(history['tau'], 3)}",
         f"{'  Planck 2018':32}{planck['value']:6.3f} ± {planck['error']:.3f}",
         "",
         "Most influential, by leave-one-out:",

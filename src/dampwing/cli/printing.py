@@ -1,26 +1,45 @@
 """What several commands print."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+INTERVAL_HEADINGS = "median   68% interval   95% interval"
+
+
+def printable(text: str) -> str:
+    """A name from a table or a header must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def interval_columns(interval: dict[str, float], digits: int = 2) -> str:
+    row = "{median:6.{d}f}   {lo68:.{d}f} to {hi68:.{d}f}   {lo95:.{d}f} to {hi95:.{d}f}"
+    return row.format(d=digits, **interval)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(printable(note), flush=True)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
 
 def print_summary(summary: dict[str, Any]) -> None:
-    for note in summary["notes"]:
-        print(note)
+    print_notes(summary["notes"])
     if "nuts" in summary:
         print(
             "NUTS, {chains} chains of {draws} on the {device}: R-hat {r_hat:.3f}, ESS {ess:.0f}, "
             "{divergences} divergences".format(**summary["nuts"])
         )
-    print(f"\n{'':9}median   68% interval   95% interval")
+    print(f"\n{'':9}{INTERVAL_HEADINGS}")
     for label, name in (("x_HI", "x_hi"), ("log t_Q", "log_tq")):
-        row = "{median:6.2f}   {lo68:.2f} to {hi68:.2f}   {lo95:.2f} to {hi95:.2f}"
-        print(f"{label:9}{row.format(**summary[name])}")
-    sys.stdout.flush()
-    for warning in summary["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"{label:9}{interval_columns(summary[name])}")
+    print_warnings(summary["warnings"])
 
 
 @contextmanager

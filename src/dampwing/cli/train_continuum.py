@@ -2,12 +2,11 @@
 
 import argparse
 import logging
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dampwing.cli.printing import progress_bar
+from dampwing.cli.printing import print_warnings, progress_bar
 from dampwing.errors import DampwingError
 
 if TYPE_CHECKING:
@@ -46,8 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, because a progress bar replaces sys.stderr while it runs.
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        print_warnings([record.getMessage()])
 
 
 def run(args: argparse.Namespace) -> None:

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dampwing.errors import DampwingError
+from dampwing.plots.saving import save_figure
 from dampwing.spectra.binned import BinnedSpectrum
 from dampwing.spectra.segment import Segment
 from dampwing.spectra.spectrum import Spectrum
-from dampwing.storage import PathLike, atomic_path
+from dampwing.storage import PathLike
 from dampwing.units import LYA, Array, to_wavelength
 
 DRAWN_PIXEL = 1e-3  # Δ ln λ; finer pixels are averaged, or noise would fill the panel
@@ -26,8 +27,7 @@ def write_inspection(spectrum: Spectrum, binned: BinnedSpectrum | None, path: Pa
         _draw_binned(panels[1], binned)
     unit = "as in the file" if spectrum.segments[0].maybe_nm else "Å"
     panels[-1].set_xlabel(f"wavelength ({unit})")
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+    save_figure(figure, path)
 
 
 def _draw_segments(axes: Axes, spectrum: Spectrum) -> None:

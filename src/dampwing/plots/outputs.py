@@ -1,11 +1,10 @@
 """The files of one fit."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dampwing.inference.result import Fit
-from dampwing.storage import PathLike, atomic_path, write_text
+from dampwing.storage import PathLike, write_json
 
 if TYPE_CHECKING:
     from dampwing.plots.fit import Truth
@@ -18,14 +17,14 @@ def write_outputs(
 ) -> None:
     folder = Path(folder)
     fit.save(folder / "fit.h5")
-    write_text(folder / "summary.json", json.dumps(fit.summary(), indent=2) + "\n")
+    write_json(folder / "summary.json", fit.summary())
     if not plots:
         for name in PLOTS:  # an earlier fit's pictures must not pass for this one's
             (folder / name).unlink(missing_ok=True)
         return
     from dampwing.plots.fit import plot_posterior, plot_spectrum
+    from dampwing.plots.saving import save_figure
 
     figures = plot_spectrum(fit, title=title, truth=truth), plot_posterior(fit, truth=truth)
     for name, figure in zip(PLOTS, figures, strict=True):
-        with atomic_path(folder / name) as scratch:
-            figure.savefig(scratch, dpi=110)
+        save_figure(figure, folder / name)

@@ -1,6 +1,5 @@
 """The pictures and files of a population: x_HI(z), the optical depth, lifetimes, leave-one-out."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,11 @@ from matplotlib.figure import Figure
 from dampwing.plots.fit import CONTINUUM as BLUE
 from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
 from dampwing.plots.fit import MODEL as RED
+from dampwing.plots.saving import save_figure
 from dampwing.population import model
 from dampwing.population.combine import Population
 from dampwing.population.published import PLANCK_TAU, PUBLISHED
-from dampwing.storage import PathLike, atomic_path, write_text
+from dampwing.storage import PathLike, atomic_path, write_json
 from dampwing.units import Array
 
 MOST_INFLUENTIAL = 12
@@ -98,12 +98,11 @@ def plot_influence(population: Population) -> Figure:
 
 def write_population(population: Population, folder: PathLike, arviz: bool = False) -> None:
     folder = Path(folder)
-    write_text(folder / "population.json", json.dumps(population.summary(), indent=2) + "\n")
+    write_json(folder / "population.json", population.summary())
     population.save(folder / "population.h5")
     plots = {"history": plot_history, "lifetimes": plot_lifetimes, "leave_one_out": plot_influence}
     for name, plot in plots.items():
-        with atomic_path(folder / f"{name}.png") as scratch:
-            plot(population).savefig(scratch, dpi=120)
+        save_figure(plot(population), folder / f"{name}.png", dpi=120)
     for which in population.chains:
         path = folder / f"{which}.nc"
         if arviz:

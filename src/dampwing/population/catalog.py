@@ -1,6 +1,5 @@
 """Read a table of quasars: CSV as a spreadsheet saves it, ECSV or FITS."""
 
-import codecs
 import csv
 import hashlib
 import io
@@ -10,7 +9,8 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
+from dampwing.spectra.files import decode
 from dampwing.spectra.options import parse_mask
 from dampwing.storage import PathLike
 
@@ -87,11 +87,8 @@ def _columns(table: Path, header: list[str]) -> list[str]:
 
 
 def _csv_rows(table: Path, content: bytes) -> list[list[str]]:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    with blaming(table):
+        text = decode(content)
     # Comments may only precede the header: further down, a name could start with "#".
     text = re.sub(r"\A(?:(?:#|sep=)[^\r\n]*|[\r\n])*", "", text)
     first_line = re.split(r"[\r\n]", text, maxsplit=1)[0]

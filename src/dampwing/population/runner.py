@@ -16,7 +16,7 @@ from dampwing._version import __version__
 from dampwing.errors import DampwingError
 from dampwing.parallel import available_cores, map_tasks
 from dampwing.population.catalog import Entry, folder_name
-from dampwing.storage import PathLike, sha256_of, write_text
+from dampwing.storage import PathLike, sha256_of, write_json
 
 INDEX = "catalog.json"
 RECORD = "record.json"
@@ -80,7 +80,7 @@ def plan(
     """
     results = Results(Path(out).absolute())
     index = {"format_version": FORMAT_VERSION, "names": [entry.name for entry in entries]}
-    write_text(results.root / INDEX, json.dumps(index, indent=1) + "\n")
+    write_json(results.root / INDEX, index)
     jobs = []
     for entry in entries:
         job = Job(entry, results.folder(entry.name), _fingerprint(entry, settings))
@@ -109,7 +109,7 @@ def run(
         if not all((folder / name).is_file() for name in record.get("outputs", ())):
             raise DampwingError(f"{folder}: the workers do not share this file system")
         # Written here, so that a worker which outlives its run can mark nothing as finished.
-        write_text(folder / RECORD, json.dumps(record, indent=1) + "\n")
+        write_json(folder / RECORD, record)
         yield record["status"]
 
 

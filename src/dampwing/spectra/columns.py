@@ -20,10 +20,6 @@ ALL_BITS = -1
 _HINTS = ("wav|lam|wl", "fl|f_", "err|unc|sig|nois|std")
 
 
-class NoErrorsError(DampwingError):
-    """A table with flux but no errors, which another file may supply."""
-
-
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -124,7 +120,7 @@ def _or_in_its_place(found: Column | None, in_place: Column, hint: str) -> Colum
 def interpret(table: Table, options: ReadOptions, source: str) -> Reading:
     wave, flux, error, mask = choose_columns(table, options)
     if wave is None or flux is None or error is None:
-        raise NoErrorsError(
+        raise DampwingError(
             f"no errors (found {table.listing}); give the error file too, or name the error "
             "column with --columns"
         )

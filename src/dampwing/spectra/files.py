@@ -1,6 +1,7 @@
-"""Opening an input file: compression, the size limits, and telling FITS from text."""
+"""Opening an input file: compression, the size limits, FITS or text, and the text's encoding."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import os
@@ -24,6 +25,12 @@ _FOREIGN = {
     b"\x89HDF": "an HDF5 file; load its arrays and pass them to dampwing.Spectrum",
     b"\x93NUMPY": "a NumPy file; load its arrays and pass them to dampwing.Spectrum",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
+}
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
 }
 _HEADER_LINES = 1000  # allowed on top of the pixel limit before any parsing
 
@@ -50,6 +57,25 @@ def load(path: Path) -> bytes | None:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise DampwingError(f"cannot be read ({cause})") from error
+
+
+def decode(contents: bytes) -> str:
+    """Text in any Unicode encoding, with or without its mark, or in a Windows code page."""
+    start = contents[:2000]
+    encoding = next((name for bom, name in _BOMS.items() if start.startswith(bom)), "utf-8")
+    if encoding == "utf-8" and start.count(0) > len(start) // 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = contents.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise DampwingError(f"cut off, or neither FITS nor {encoding} text") from None
+        # Digits are the same in every legacy code page; only a name, or an Å or µ, is at stake.
+        text = contents.decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise DampwingError("binary data: neither FITS nor a text table")
+    return text.removeprefix("\ufeff")
 
 
 def _measure(stream: Any) -> None:

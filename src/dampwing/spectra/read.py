@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
 from dampwing.spectra.columns import Column, Table, choose_columns, interpret
 from dampwing.spectra.files import FITS_START, load
 from dampwing.spectra.formats.text import read_text
 from dampwing.spectra.options import ReadOptions, check_pixel_count
 from dampwing.spectra.segment import Segment
-from dampwing.spectra.spectrum import Spectrum, blaming, describe
+from dampwing.spectra.spectrum import Spectrum, describe
 from dampwing.storage import PathLike
 
 _ERROR_FILE = re.compile(
@@ -55,7 +55,7 @@ def read_spectrum(*paths: PathLike, **options: Any) -> Spectrum:
 
 
 def _read_tables(path: Path, options: ReadOptions) -> list[Table]:
-    with blaming(str(path)):
+    with blaming(path):
         contents = load(path)
         if contents is not None and not contents.startswith(FITS_START):
             return [read_text(contents)]

@@ -1,7 +1,6 @@
 """An observed spectrum, from arrays or from the objects of other packages."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
 from dampwing.spectra.columns import Column, Reading, Table, interpret
 from dampwing.spectra.frame import to_observed
 from dampwing.spectra.options import ReadOptions
@@ -123,15 +122,6 @@ def as_spectrum(data: Any, **options: Any) -> Spectrum:
         reading = interpret(Table("in memory", columns), ReadOptions(**options), "table")
         note = describe("table", [reading])
     return Spectrum._from_segments(reading.segments, [note], reading.warnings)
-
-
-@contextmanager
-def blaming(source: str) -> Iterator[None]:
-    """Put the input's name in front of any refusal."""
-    try:
-        yield
-    except DampwingError as error:
-        raise type(error)(f"{source}: {error}") from error
 
 
 def describe(source: str, readings: list[Reading]) -> str:

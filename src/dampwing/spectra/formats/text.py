@@ -1,6 +1,5 @@
 """Text tables, as pipelines, people and spreadsheets write them. Needs only NumPy."""
 
-import codecs
 import csv
 import math
 import re
@@ -11,6 +10,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.spectra.columns import Column, Table
+from dampwing.spectra.files import decode
 from dampwing.spectra.formats.text_header import (
     contrary_header,
     declares_air,
@@ -29,16 +29,10 @@ _BLANKS |= {"#num!", "#div/0!", "#value!", "1.#inf", "-1.#ind", "1.#qnan", "–"
 _WORDS = dict.fromkeys(_BLANKS, math.nan)
 _WORDS |= dict.fromkeys(("true", "t", "yes"), 1.0) | dict.fromkeys(("false", "f", "no"), 0.0)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ ,.'’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_text(contents: bytes) -> Table:
-    lines = _decode(contents).splitlines()
+    lines = _plain(decode(contents)).splitlines()
     if max(map(len, lines), default=0) > MAX_LINE:
         raise DampwingError(f"a line is over {MAX_LINE} characters long; write one pixel a line")
     filled = [n for n, line in enumerate(lines) if _has_content(line)]
@@ -65,21 +59,8 @@ def read_text(contents: bytes) -> Table:
     )
 
 
-def _decode(contents: bytes) -> str:
-    start = contents[:2000]
-    encoding = next((name for bom, name in _BOMS.items() if start.startswith(bom)), "utf-8")
-    if encoding == "utf-8" and start.count(0) > len(start) // 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = contents.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise DampwingError(f"cut off, or neither FITS nor {encoding} text") from None
-        # Digits are the same in every legacy code page; only a header's Å or µ is at stake.
-        text = contents.decode("cp1252", errors="replace")
-    text = text.rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise DampwingError("binary data: neither FITS nor a text table")
+def _plain(text: str) -> str:
+    """Typographic digits, spaces and minus signs as their ASCII twins."""
     if not text.isascii():
         text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
     return text
