@@ -10,11 +10,10 @@ from scipy import fft, ndimage
 
 from dampwing.errors import DampwingError, import_extra
 from dampwing.igm import cosmology, structure
-from dampwing.igm.topology import LEVELS, X_HI_NODES, Topology
+from dampwing.igm.topology import LEVELS, SPLIT_PATTERN, X_HI_NODES, Topology, deal_splits
 from dampwing.units import Array
 
 X_HI_TOLERANCE = 0.006
-SPLIT_PATTERN = (0, 0, 2, 0, 0, 1, 0, 2, 0, 0)  # dealt to haloes by rank, so pools match in mass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,11 +168,12 @@ def draw_skewers(
     # 21cmFAST centres cell i on i cell lengths.
     cell = np.rint(position * settings.cells / settings.size_mpc).astype(int) % settings.cells
     samples = boxes.percent_neutral[:, cell[..., 0], cell[..., 1], cell[..., 2]]
+    percent_neutral = np.ascontiguousarray(np.moveaxis(samples, 0, -1))
     return Topology(
-        percent_neutral=np.ascontiguousarray(np.moveaxis(samples, 0, -1)),
+        percent_neutral=percent_neutral,
         step_mpc=step_mpc,
         halo=halo.astype(np.int32),
-        split=np.array(SPLIT_PATTERN, dtype=np.uint8)[halo % len(SPLIT_PATTERN)],
+        split=deal_splits(percent_neutral, step_mpc, halo),
         box_x_hi=boxes.x_hi,
         provenance={
             "21cmFAST": boxes.version,

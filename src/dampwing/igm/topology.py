@@ -17,6 +17,8 @@ SHIPPED_TOPOLOGY = SHIPPED / "topology.h5"
 X_HI_NODES = np.linspace(0, 1, 21)
 SPLITS = ("train", "calibration", "test")
 LEVELS = 100  # neutral fractions are stored in whole per cent
+SPLIT_PATTERN = (0, 0, 2, 0, 0, 1, 0, 2, 0, 0)  # indices into SPLITS
+WING_REACH_MPC = 15.0  # comoving: 2000 km/s at z = 7.5, where a damping wing is measured
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,18 @@ class Topology:
             )
             for name in ("step_mpc", "halo", "split", "box_x_hi"):
                 file[name] = getattr(self, name)
+
+
+def deal_splits(percent_neutral: Array, step_mpc: float, halo: Array) -> Array:
+    """Each skewer's split. Haloes are dealt in order of the damping wing that surrounds them.
+
+    That wing scatters between haloes by 0.1 in x_HI. A hundred chosen blindly would differ from
+    the rest by 0.01, which every mock survey would share as a bias.
+    """
+    distance = (np.arange(percent_neutral.shape[1]) + 0.5) * step_mpc
+    wing = percent_neutral.mean(axis=2) @ (distance + WING_REACH_MPC) ** -2.0
+    rank = np.argsort(np.argsort(np.bincount(halo, wing) / np.bincount(halo), kind="stable"))
+    return np.array(SPLIT_PATTERN, dtype=np.uint8)[rank[halo] % len(SPLIT_PATTERN)]
 
 
 def read_topology(path: PathLike = SHIPPED_TOPOLOGY) -> Topology:
