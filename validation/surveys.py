@@ -14,7 +14,6 @@ from dampwing.calibration.coverage import Coverage
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import Sightline, SimulatedSkewers
 from dampwing.continuum.held_out import held_out_folds
-from dampwing.inference.posterior import hat_weights
 from dampwing.plots.coverage import draw_coverage
 from dampwing.plots.population import draw_history, draw_lifetimes
 from dampwing.population import model, sampling
@@ -23,7 +22,7 @@ from dampwing.population.forecast import draw_lifetimes as random_lifetimes
 from dampwing.population.quadrature import Quadrature, history_group, one_bin
 from dampwing.population.survey import Survey
 from dampwing.storage import write_text
-from dampwing.transmission.mixture import draw_neighbour
+from dampwing.transmission.nodes import draw_neighbour, hat_weights
 from validation.held_out import J1342, simulated
 from validation.record import ROOT, load, save
 from validation.surveys_table import TABLE, render

@@ -14,7 +14,7 @@ from tests.quasars import make_mock, problem_of
 def test_pruning_leaves_the_posterior_alone(seed):
     problem, mixture = problem_of(make_mock(seed, x_hi=seed / 5, log_tq=8 - seed))
     pruned, whole = solve(problem, mixture), solve(problem, mixture, tolerance=0)
-    assert len(pruned.index) <= len(whole.index) == len(mixture.means)
+    assert len(pruned.index) <= len(whole.index) == np.count_nonzero(mixture.weighting.marginal)
     masses = [
         GridPosterior(mixture.x_hi, mixture.log_tq, one.log_likelihood_grid()).refined()[2]
         for one in (pruned, whole)

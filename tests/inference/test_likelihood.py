@@ -151,7 +151,7 @@ def test_one_component_equals_the_papers_gaussian(prism):
     expected = float(dense(Data.of(problem), continuum, basis, mean, mixture.factors[k]))
 
     red = condition_on_red(problem, wing_extension(problem.grid)[:, -1], estimate, free_eta=False)
-    in_numpy = Components(problem, mixture, red).evaluate(np.array([k]))[0]
+    in_numpy = Components.of(problem, mixture, red).evaluate(np.array([k]))[0]
     selection = Selection.of(replace(solution, estimate=estimate), np.array([k]))
     in_jax = jax.jit(component_log_likelihoods)(selection, continuum)
     # What is left is the wide prior on the amplitude, about amplitude² / 2, and the LSF's far tail.

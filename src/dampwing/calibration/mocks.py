@@ -115,5 +115,4 @@ class MockFactory:
 
 def average_continuum(velocity: Array, continuum: Array, grid: Grid) -> Array:
     """The mean of a finely sampled continuum in each pixel, held flat beyond its ends."""
-    points = grid.edges[:-1, None] + grid.width[:, None] * (np.arange(8) + 0.5) / 8
-    return np.interp(points, velocity, continuum).mean(axis=1)
+    return np.interp(grid.sample_points, velocity, continuum).mean(axis=1)

@@ -10,8 +10,9 @@ from dampwing.errors import DampwingError
 from dampwing.igm.simulation_file import read_simulations
 from dampwing.spectra.grid import Grid
 from dampwing.storage import PathLike
-from dampwing.transmission.mixture import Mixture, draw_neighbour
+from dampwing.transmission.mixture import Mixture
 from dampwing.transmission.model import TransmissionModel, load_transmission_model
+from dampwing.transmission.nodes import draw_neighbour
 from dampwing.transmission.profiles import absorption_matrix, wing_extension
 from dampwing.units import Array
 

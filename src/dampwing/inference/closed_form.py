@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dampwing.inference.components import Components
-from dampwing.inference.posterior import node_prior
 from dampwing.inference.problem import Problem
 from dampwing.inference.red_side import Estimate, condition_on_red, eta_of, first_estimate, tame
 from dampwing.transmission.mixture import Mixture
 from dampwing.transmission.profiles import wing_extension
 from dampwing.units import Array
 
-BLOCK = 64  # components factorised at once; their matrices then fit in the processor's cache
+BLOCK = 64  # components factorised at once
 TOLERANCE = 3e-4  # stop once two blocks in a row each add less than this share of the evidence
+NEGLIGIBLE = 1e-9  # a likelihood, over the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ class Solution:
         mixture = self.components.mixture
         count = len(mixture.means)
         likelihood = np.bincount(self.index % count, self.relative_likelihood(), count)
-        likelihood[likelihood < 1e-12] = 0  # products of smaller ones are slow, denormal numbers
-        grid = mixture.weights @ likelihood.astype(mixture.weights.dtype)
+        kept = np.flatnonzero(likelihood > NEGLIGIBLE)
+        grid = mixture.weighting.of(kept) @ likelihood[kept].astype(np.float32)
         grid = np.log(np.maximum(grid.astype(float), 1e-40)) + self.log_likelihood.max()
         return grid.reshape(len(mixture.x_hi), len(mixture.log_tq))
 
@@ -49,27 +49,18 @@ def solve(
     """Estimate the continuum from the red side, refine that with all pixels, and evaluate."""
     wing = wing_extension(problem.grid)[:, -1]
     estimate = first_estimate(problem, wing)
-    log_prior = log_prior_of(mixture)
-    for remaining in reversed(range(passes)):
-        components = Components(problem, mixture, condition_on_red(problem, wing, estimate))
-        order = np.argsort(-components.rough_log_likelihood() - log_prior)
-        solution = _evaluate_in_order(
-            components, estimate, order[: 2 * BLOCK] if remaining else order, log_prior, tolerance
-        )
-        if remaining:
-            estimate = _posterior_mean(solution)
-    return solution
-
-
-def log_prior_of(mixture: Mixture) -> Array:
-    """Of each pair of an offset and a component, with θ marginalised."""
-    prior = node_prior(mixture.x_hi, mixture.log_tq).ravel().astype(mixture.weights.dtype)
-    return np.log(np.outer(mixture.offset_weights, prior @ mixture.weights).ravel() + 1e-300)
+    components = Components.of(problem, mixture, condition_on_red(problem, wing, estimate))
+    order = components.ranked()
+    for _ in range(passes - 1):
+        estimate = _posterior_mean(_evaluate_in_order(components, estimate, order[: 2 * BLOCK], 0))
+        components = Components.of(problem, mixture, condition_on_red(problem, wing, estimate))
+    return _evaluate_in_order(components, estimate, order, tolerance)
 
 
 def _evaluate_in_order(
-    components: Components, estimate: Estimate, order: Array, log_prior: Array, tolerance: float
+    components: Components, estimate: Estimate, order: Array, tolerance: float
 ) -> Solution:
+    log_prior = components.mixture.log_prior
     results, evidence, idle = [], -np.inf, 0
     for start in range(0, len(order), BLOCK):
         block = order[start : start + BLOCK]
@@ -86,7 +77,7 @@ def _evaluate_in_order(
 
 
 def _posterior_mean(solution: Solution) -> Estimate:
-    best = np.argsort(-solution.probability)[: BLOCK // 2]
+    best = np.argsort(-solution.probability)[: BLOCK // 4]
     unknowns, _ = solution.components.condition(solution.index[best])
     mean = np.average(unknowns, axis=0, weights=solution.probability[best])
     problem = solution.components.problem

@@ -6,8 +6,9 @@ import numpy as np
 
 from dampwing.inference.closed_form import Solution
 from dampwing.inference.components import Components
-from dampwing.inference.posterior import GridPosterior, hat_weights
+from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.red_side import condition_on_red, eta_of
+from dampwing.transmission.nodes import hat_weights
 from dampwing.transmission.profiles import wing_extension
 from dampwing.units import Array
 
@@ -58,7 +59,7 @@ def draw_given_samples(
     for row in rows:
         estimate = replace(solution.estimate, eta=eta[row])
         red = condition_on_red(problem, wing, estimate, free_eta=False)
-        components = Components(problem, mixture, red)
+        components = Components.of(problem, mixture, red)
         weights = _weights_at(solution, candidates, theta[row])
         weights = weights * mixture.offset_weights[candidates // len(mixture.means)]
         likely = np.flatnonzero(weights > 1e-3 * weights.max())[:64]

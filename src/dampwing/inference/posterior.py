@@ -6,28 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dampwing.transmission.nodes import hat_weights, node_prior, node_widths
 from dampwing.units import Array
 
 REFINEMENT = 5
 # The two central intervals of a summary: one and two Gaussian sigmas would be 68.3% and 95.4%.
 QUANTILES = {"median": 0.5, "lo68": 0.16, "hi68": 0.84, "lo95": 0.025, "hi95": 0.975}
-
-
-def hat_weights(nodes: Array, points: ArrayLike) -> Array:
-    """(points, nodes) weights of linear interpolation."""
-    position = np.interp(np.atleast_1d(points), nodes, np.arange(len(nodes)))
-    return np.maximum(1 - np.abs(position[:, None] - np.arange(len(nodes))), 0.0)
-
-
-def node_widths(nodes: Array) -> Array:
-    """The trapezoid rule's weights."""
-    return np.diff(np.concatenate([nodes[:1], 0.5 * (nodes[1:] + nodes[:-1]), nodes[-1:]]))
-
-
-def node_prior(x_hi: Array, log_tq: Array) -> Array:
-    """The mass of the uniform prior that belongs to each node."""
-    mass = np.outer(node_widths(x_hi), node_widths(log_tq))
-    return mass / mass.sum()
 
 
 def _fine_edges(nodes: Array) -> Array:

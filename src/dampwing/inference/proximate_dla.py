@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dampwing.inference.closed_form import BLOCK, Solution, log_prior_of
+from dampwing.inference.closed_form import BLOCK, Solution
 from dampwing.spectra.grid import Grid
 from dampwing.units import Array
 
@@ -22,35 +22,32 @@ RULED_OUT = -30.0
 
 @lru_cache(maxsize=4)
 def _templates(grid: Grid) -> Array:
-    points = grid.edges[:-1, None] + grid.width[:, None] * (np.arange(8) + 0.5) / 8
-    return np.array(
-        [
-            np.exp(-WING_DEPTH * 10**column / ((points - velocity) ** 2 + 1)).mean(axis=1)
-            for column in LOG_COLUMNS
-            for velocity in VELOCITIES
-        ]
-    )
+    """Transmission: (velocities, columns, pixels)."""
+    distance = grid.sample_points - np.reshape(VELOCITIES, (-1, 1, 1, 1))
+    columns = 10 ** np.reshape(LOG_COLUMNS, (-1, 1, 1))
+    return np.exp(-WING_DEPTH * columns / (distance**2 + 1)).mean(axis=-1)
 
 
 def log_odds_of_dla(solution: Solution) -> float:
     """ln of the evidence with a DLA over the evidence without."""
     components = solution.components
     near, red = components.problem.near, components.red
-    templates = _templates(components.problem.grid)
+    templates = _templates(components.problem.grid)[..., near.pixels]
     # Most spectra have light where the absorber would be black, which settles it at once.
-    black = near.observe(templates[:, near.pixels]) < BLACK
+    black = near.observe(templates) < BLACK
     excess = near.flux - BLACK * near.observe(red.continuum[near.pixels])
-    possible = ~(black & (excess > 4 * np.sqrt(near.variance))).any(axis=1)
+    possible = ~(black & (excess > 4 * np.sqrt(near.variance))).any(axis=-1)
     if not possible.any():
         return RULED_OUT
 
-    log_prior = log_prior_of(components.mixture)
-    evidences = []
-    for shade in templates[possible]:
-        shaded = {name: getattr(red, name) * shade for name in ("continuum", "offset", "modes")}
-        trial = replace(components, red=replace(red, white=red.white * shade**2, **shaded))
-        best = np.argsort(-trial.rough_log_likelihood() - log_prior)[: BLOCK // 2]
-        evidences.append(np.logaddexp.reduce(trial.evaluate(best)[0] + log_prior[best]))
+    log_prior, evidences = components.mixture.log_prior, []
+    for at_velocity, chosen in zip(templates, possible, strict=True):
+        trials = [
+            replace(components, near=components.near.shaded(shade)) for shade in at_velocity[chosen]
+        ]
+        if trials:  # at one velocity, the columns favour much the same components
+            best = trials[0].ranked()[: BLOCK // 2]
+            evidences += [trial.evaluate(best)[0] + log_prior[best] for trial in trials]
     without = np.logaddexp.reduce(solution.log_likelihood + log_prior[solution.index])
-    odds = np.logaddexp.reduce(evidences) - np.log(len(templates)) - without
+    odds = np.logaddexp.reduce(evidences, axis=None) - np.log(possible.size) - without
     return float(max(odds, RULED_OUT))

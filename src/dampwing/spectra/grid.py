@@ -46,6 +46,11 @@ class Grid:
         return np.diff(self.edges)
 
     @property
+    def sample_points(self) -> Array:
+        """(pixels, 8) velocities, over which to average a smooth curve into each pixel."""
+        return self.edges[:-1, None] + self.width[:, None] * (np.arange(8) + 0.5) / 8
+
+    @property
     def wavelength(self) -> Array:
         """Rest wavelength of each pixel's centre, Å."""
         return to_wavelength(self.velocity)

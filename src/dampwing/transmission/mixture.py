@@ -6,10 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from dampwing.spectra.grid import Grid, averaging_matrix
+from dampwing.transmission.nodes import node_prior
 from dampwing.transmission.profiles import count_near, wing_extension
+from dampwing.transmission.weights import OnePerNode, Weights
 from dampwing.units import Array
 
 MOST_OFFSETS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """The components. Every quasar's mixture shares them, so what they cache is made once."""
+
+    means: Array  # (components, coordinates)
+    factors: Array  # (components, coordinates, coordinates), lower triangular, float32
+
+    @cached_property
+    def means_and_variances(self) -> Array:
+        """(components, 2, coordinates), in single precision."""
+        variances = np.einsum("kij,kij->ki", self.factors, self.factors)
+        return np.stack([self.means, variances], axis=1).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +42,26 @@ class Mixture:
     log_tq: Array
     bases: Array  # (offsets, pixels, coordinates)
     offset_weights: Array
-    means: Array  # (components, coordinates)
-    factors: Array  # (components, coordinates, coordinates)
-    weights: Array  # (x_hi nodes × log_tq nodes, components)
+    gaussians: Gaussians
+    weighting: Weights
+
+    @property
+    def means(self) -> Array:
+        return self.gaussians.means
+
+    @property
+    def factors(self) -> Array:
+        return self.gaussians.factors
 
     @cached_property
-    def variances(self) -> Array:
-        """Each component's variance along each coordinate."""
-        return np.einsum("kij,kij->ki", self.factors, self.factors)
+    def weights(self) -> Array:
+        """The whole table: (x_hi nodes × log_tq nodes, components)."""
+        return self.weighting.of(np.arange(len(self.means)))
+
+    @cached_property
+    def log_prior(self) -> Array:
+        """Of each pair of an offset and a component, with θ marginalised."""
+        return np.log(np.outer(self.offset_weights, self.weighting.marginal).ravel() + 1e-300)
 
     def with_redshift_error(self, sigma: float) -> "Mixture":
         """Marginalise a Gaussian displacement of `sigma` km/s."""
@@ -84,9 +112,8 @@ class Mixture:
             self,
             bases=basis[None],
             offset_weights=np.ones(1),
-            means=mean,
-            factors=np.linalg.cholesky(covariance),
-            weights=np.eye(len(mean), dtype=np.float32),
+            gaussians=Gaussians(mean, np.linalg.cholesky(covariance).astype(np.float32)),
+            weighting=OnePerNode(node_prior(self.x_hi, self.log_tq).ravel()),
         )
 
     def draw(self, node: int, rng: np.random.Generator) -> Array:
@@ -96,9 +123,3 @@ class Mixture:
         j = rng.choice(len(self.bases), p=self.offset_weights)
         v = self.means[k] + self.factors[k] @ rng.standard_normal(self.means.shape[1])
         return 1 - self.bases[j] @ v
-
-
-def draw_neighbour(nodes: Array, value: Array | float, rng: np.random.Generator) -> Array:
-    """The index of one of the two nodes around each value, with its interpolation weight."""
-    position = np.interp(value, nodes, np.arange(len(nodes)))
-    return np.minimum(np.floor(position + rng.random(np.shape(value))), len(nodes) - 1).astype(int)

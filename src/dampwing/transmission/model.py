@@ -1,7 +1,7 @@
 """The stored transmission model: one mixture whose weights follow x_HI, log t_Q, z and M1450."""
 
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from dampwing import storage
 from dampwing.errors import DampwingError
 from dampwing.spectra.grid import Grid
 from dampwing.transmission import network
-from dampwing.transmission.mixture import Mixture
+from dampwing.transmission.mixture import Gaussians, Mixture
+from dampwing.transmission.nodes import node_prior
+from dampwing.transmission.weights import NetworkWeights
 from dampwing.units import Array
 
 KIND = "transmission model"
@@ -19,7 +21,6 @@ FORMAT_VERSION = 1
 # A model trained at a single z and M1450 still serves values rounded from them.
 Z_TOLERANCE = 0.01
 ABS_MAG_TOLERANCE = 0.05
-NEGLIGIBLE_WEIGHT = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class TransmissionModel:
             )
 
     def at(self, z: float, abs_mag: float) -> Mixture:
-        """The mixture for one quasar, without the components that it never uses."""
+        """The mixture for one quasar."""
         self.require_covers(z, abs_mag)
         values = network.inputs(
             self.x_hi[:, None],
@@ -64,23 +65,30 @@ class TransmissionModel:
             self.z_range,
             self.abs_mag_range,
         )
-        hidden = network.hidden(self.layers, values)
-        matrix, bias = self.layers[-1]
-        probes = hidden[::4, ::5].reshape(-1, len(matrix))
-        peak = network.softmax_in_place(probes @ matrix + bias).max(axis=0)
-        used = np.flatnonzero(peak > NEGLIGIBLE_WEIGHT)
-        logits = hidden.reshape(-1, len(matrix)) @ matrix[:, used]
-        logits += bias[used]
+        hidden = network.hidden(self.layers, values.reshape(-1, values.shape[-1]))
+        weights = NetworkWeights.normalised(
+            hidden.reshape(*values.shape[:2], -1),
+            self._last_layer,
+            node_prior(self.x_hi, self.log_tq),
+        )
         return Mixture(
             self.grid,
             self.x_hi,
             self.log_tq,
             self.basis[None],
             np.ones(1),
-            self.means[used],
-            self.factors[used],
-            network.softmax_in_place(logits),
+            self._gaussians,
+            weights,
         )
+
+    @cached_property
+    def _gaussians(self) -> Gaussians:
+        return Gaussians(self.means.astype(float), np.ascontiguousarray(self.factors, np.float32))
+
+    @cached_property
+    def _last_layer(self) -> Array:
+        matrix, bias = self.layers[-1]
+        return np.ascontiguousarray(np.vstack([matrix, bias, np.ones_like(bias)]).T)
 
     def save(self, path: storage.PathLike) -> None:
         rows, columns = np.tril_indices(self.means.shape[1])

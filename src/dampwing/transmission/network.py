@@ -32,8 +32,8 @@ def inputs(
 def hidden(layers: Layers, values: Any, xp: Any = np) -> Any:
     """The activations that feed the last layer."""
     for matrix, bias in layers[:-1]:
-        values = values @ matrix + bias
-        values = 0.5 * values * (1 + xp.tanh(0.5 * values))  # SiLU
+        half = values @ (0.5 * matrix) + 0.5 * bias
+        values = half + half * xp.tanh(half)  # SiLU
     return values
 
 

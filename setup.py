@@ -1,0 +1,13 @@
+"""The one compiled file. Without a compiler the install goes on, and fits use NumPy instead."""
+
+from setuptools import Extension, setup
+
+kernel = Extension(
+    "dampwing.inference._kernel",
+    ["src/dampwing/inference/_kernel.c"],
+    define_macros=[("Py_LIMITED_API", "0x030B0000")],
+    extra_compile_args=["-O2", "-ftree-vectorize", "-fno-math-errno", "-ffp-contract=fast"],
+    py_limited_api=True,
+    optional=True,
+)
+setup(ext_modules=[kernel], options={"bdist_wheel": {"py_limited_api": "cp311"}})

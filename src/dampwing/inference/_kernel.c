@@ -1,0 +1,207 @@
+/* Components.evaluate for data on the model's own pixels, eight components at a time.
+ *
+ * The matrices are too small for LAPACK to vectorise, so each lane of a vector holds another
+ * component's. components.py has the same arithmetic in NumPy, for when this is not compiled.
+ */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#define LANES 8
+#define TILE 4 /* TILE × TILE sums stay in registers */
+#define EACH(i, n) for (Py_ssize_t i = 0; i < (n); i++)
+#define IN_TILE(i) _Pragma("GCC unroll 4") for (int i = 0; i < TILE; i++)
+
+/* One binary serves old and new processors: the loader picks the widest vectors it finds. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__clang__)
+#define WIDEST __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define WIDEST
+#endif
+
+typedef double lanes __attribute__((vector_size(LANES * sizeof(double))));
+
+/* The last of the `rows` is the far wing's amplitude; the others are pixels. */
+typedef struct {
+    Py_ssize_t rows, size;  /* size: a component's coordinates */
+    const double *means;    /* (components, size) */
+    const float *factors;   /* (components, size, size), lower triangular */
+    const double *basis;    /* (rows, size) */
+    const double *covariance; /* (rows, rows), of the continuum */
+    const double *flux, *variance, *white, *expected, *level; /* (rows,) each */
+} Inputs;
+
+typedef struct {
+    Py_ssize_t padded; /* rows, then the residual as one more, rounded up to whole tiles */
+    lanes *mean, *factor, *scatter, *root, *transmission, *residual, *noise, *inverse;
+    Py_ssize_t *reach; /* for each tile of rows, the columns of `scatter` that are not zero */
+} Work;
+
+static inline __attribute__((always_inline)) void
+add_products(lanes sums[TILE][TILE], const lanes *a, const lanes *b, Py_ssize_t stride,
+             Py_ssize_t length, int sign)
+{
+    EACH(q, length) IN_TILE(i) IN_TILE(j)
+        sums[i][j] += sign > 0 ? a[i * stride + q] * b[j * stride + q]
+                               : -(a[i * stride + q] * b[j * stride + q]);
+}
+
+WIDEST static void
+take_moments(const Inputs *in, Work *work, const int64_t chosen[LANES])
+{
+    const Py_ssize_t size = in->size, last = in->rows - 1;
+    const lanes zero = {0};
+    const float *factors[LANES];
+    EACH(l, LANES) factors[l] = in->factors + chosen[l] * size * size;
+    EACH(p, size) {
+        EACH(l, LANES) work->mean[p][l] = in->means[chosen[l] * size + p];
+        EACH(q, p + 1) {
+            lanes value = zero;
+            _Pragma("GCC unroll 8") EACH(l, LANES) value[l] = factors[l][p * size + q];
+            work->factor[p * size + q] = value;
+        }
+    }
+    EACH(i, in->rows) {
+        lanes absorption = zero, *scatter = work->scatter + i * size;
+        EACH(q, work->reach[i / TILE]) scatter[q] = zero;
+        EACH(p, size) {
+            const double weight = in->basis[i * size + p], absorbed = weight * in->level[i];
+            if (weight == 0)
+                continue;
+            absorption += weight * work->mean[p];
+            EACH(q, p + 1) scatter[q] += absorbed * work->factor[p * size + q];
+        }
+        const lanes transmission = i == last ? zero + 1 : 1 - absorption;
+        work->transmission[i] = transmission;
+        work->residual[i] = in->flux[i] - transmission * in->expected[i];
+        work->noise[i] = in->variance[i] + transmission * transmission * in->white[i];
+        if (i == last)
+            work->residual[i] += absorption;
+    }
+}
+
+/* Cholesky, tile by tile. Its row for the residual comes out as the whitened residual. */
+WIDEST static void
+factorise(const Inputs *in, Work *work, double *chi2, double *half_log_determinant)
+{
+    const Py_ssize_t rows = in->rows, size = in->size, padded = work->padded;
+    const lanes zero = {0}, *transmission = work->transmission;
+    lanes *root = work->root, *inverse = work->inverse;
+    for (Py_ssize_t row = 0; row < padded; row += TILE) {
+        for (Py_ssize_t column = 0; column <= row; column += TILE) {
+            lanes sums[TILE][TILE];
+            IN_TILE(i) IN_TILE(j) {
+                const Py_ssize_t r = row + i, c = column + j;
+                if (r < rows && c < rows)
+                    sums[i][j] = transmission[r] * transmission[c] * in->covariance[r * rows + c];
+                else
+                    sums[i][j] = r == rows && c < rows ? work->residual[c] : zero;
+            }
+            const Py_ssize_t shared = Py_MIN(work->reach[row / TILE], work->reach[column / TILE]);
+            add_products(sums, work->scatter + row * size, work->scatter + column * size, size,
+                         shared, 1);
+            add_products(sums, root + row * padded, root + column * padded, padded, column, -1);
+            lanes *out = root + row * padded + column, *corner = root + column * padded + column;
+            IN_TILE(j) {
+                IN_TILE(i) IN_TILE(q) if (q < j) sums[i][j] -= sums[i][q] * corner[j * padded + q];
+                if (row == column) {
+                    lanes pivot = sums[j][j] + work->noise[row + j];
+                    EACH(l, LANES) pivot[l] = sqrt(pivot[l]);
+                    inverse[row + j] = row + j < rows ? 1 / pivot : zero;
+                }
+                IN_TILE(i) out[i * padded + j] = sums[i][j] *= inverse[column + j];
+            }
+        }
+    }
+    lanes squares = zero, product = zero + 1;
+    EACH(l, LANES) half_log_determinant[l] = 0;
+    EACH(i, rows) {
+        squares += root[rows * padded + i] * root[rows * padded + i];
+        product *= inverse[i];
+        if (i % 8 == 7 || i == rows - 1) { /* logarithms are dear, but a long product overflows */
+            EACH(l, LANES) half_log_determinant[l] -= log(product[l]);
+            product = zero + 1;
+        }
+    }
+    EACH(l, LANES) chi2[l] = squares[l];
+}
+
+static int
+evaluate_all(const Inputs *in, const int64_t *index, Py_ssize_t count, double *results)
+{
+    const Py_ssize_t size = in->size, padded = (in->rows / TILE + 1) * TILE;
+    const size_t vectors = size * (1 + size) + padded * (size + padded + 4);
+    char *memory = calloc((vectors + 1) * sizeof(lanes) + padded * sizeof(Py_ssize_t), 1);
+    if (!memory)
+        return 0;
+    Work work = {.padded = padded};
+    work.mean = (lanes *)(memory + sizeof(lanes) - (uintptr_t)memory % sizeof(lanes));
+    work.factor = work.mean + size;
+    work.scatter = work.factor + size * size;
+    work.root = work.scatter + padded * size;
+    work.transmission = work.root + padded * padded;
+    work.residual = work.transmission + padded;
+    work.noise = work.residual + padded;
+    work.inverse = work.noise + padded;
+    work.reach = (Py_ssize_t *)(work.inverse + padded);
+    EACH(i, in->rows) EACH(p, size) if (in->basis[i * size + p] != 0)
+        work.reach[i / TILE] = Py_MAX(work.reach[i / TILE], p + 1);
+    /* The rows past the data are never pivots; this only keeps their square roots real. */
+    for (Py_ssize_t i = in->rows; i < padded; i++)
+        work.noise[i] += 1e300;
+
+    for (Py_ssize_t first = 0; first < count; first += LANES) {
+        int64_t chosen[LANES];
+        double chi2[LANES], half_log_determinant[LANES];
+        EACH(l, LANES) chosen[l] = index[Py_MIN(first + l, count - 1)];
+        take_moments(in, &work, chosen);
+        factorise(in, &work, chi2, half_log_determinant);
+        EACH(l, Py_MIN(LANES, count - first)) {
+            results[first + l] = chi2[l];
+            results[count + first + l] = half_log_determinant[l];
+        }
+    }
+    free(memory);
+    return 1;
+}
+
+static PyObject *
+evaluate(PyObject *module, PyObject *arguments)
+{
+    enum { INDEX, MEANS, FACTORS, BASIS, COVARIANCE, COLUMNS, RESULTS, BUFFERS };
+    Py_buffer b[BUFFERS];
+    if (!PyArg_ParseTuple(arguments, "y*y*y*y*y*y*w*", b, b + 1, b + 2, b + 3, b + 4, b + 5, b + 6))
+        return NULL;
+    const Py_ssize_t count = b[INDEX].len / 8, rows = b[COLUMNS].len / (5 * 8);
+    const Py_ssize_t size = rows ? b[BASIS].len / (rows * 8) : 0;
+    const Py_ssize_t components = size ? b[MEANS].len / (size * 8) : 0;
+    const int64_t *index = b[INDEX].buf;
+    const double *columns = b[COLUMNS].buf;
+    int fits = size && b[FACTORS].len == components * size * size * 4 &&
+               b[COVARIANCE].len == rows * rows * 8 && b[RESULTS].len == 2 * count * 8;
+    EACH(i, count) fits &= 0 <= index[i] && index[i] < components;
+    int done = 0;
+    if (fits) {
+        const Inputs in = {rows, size, b[MEANS].buf, b[FACTORS].buf, b[BASIS].buf,
+                           b[COVARIANCE].buf, columns, columns + rows, columns + 2 * rows,
+                           columns + 3 * rows, columns + 4 * rows};
+        Py_BEGIN_ALLOW_THREADS
+        done = evaluate_all(&in, index, count, b[RESULTS].buf);
+        Py_END_ALLOW_THREADS
+    }
+    EACH(i, BUFFERS) PyBuffer_Release(b + i);
+    if (!fits)
+        return PyErr_Format(PyExc_ValueError, "the arrays' sizes or types do not match");
+    return done ? Py_NewRef(Py_None) : PyErr_NoMemory();
+}
+
+static PyMethodDef methods[] = {{"evaluate", evaluate, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", NULL, 0, methods};
+
+PyMODINIT_FUNC
+PyInit__kernel(void)
+{
+    return PyModuleDef_Init(&module);
+}
