@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 
+from dampwing.inference.gaussians import LOG_2PI, gram, log_normal, log_normal_low_rank
 from dampwing.inference.problem import LARGEST_SHIFT, Problem
 
 SHIFT_STEP = 125.0
-LOG_2PI = float(np.log(2 * np.pi))
+SHIFTS = np.arange(-LARGEST_SHIFT, LARGEST_SHIFT + 1, SHIFT_STEP)
 
 
 class Data(NamedTuple):
@@ -31,26 +31,43 @@ class Data(NamedTuple):
         sigma = np.where(good, spectrum.sigma, problem.scale) / problem.scale
         return cls(flux, sigma**2, good.astype(float), spectrum.response)
 
-    def observe(self, model: Any) -> Any:
-        return self.keep * (model if self.response is None else model @ self.response.T)
+    def observe(self, model: Any, scale: Any = 1.0, weight: Any = 1.0) -> Any:
+        """What the data see of `model`, with each pixel scaled and each value weighted."""
+        if self.response is None:
+            return model * (scale * weight * self.keep)
+        return (model * scale) @ self.response.T * (weight * self.keep)
 
     def noise(self, white: Any) -> Any:
         seen = white if self.response is None else white @ self.response.T**2
         return self.variance + self.keep * seen
 
+    def reach(self, pixels: int) -> int:
+        """How many values, from the blue end, it takes to hold all that see the first `pixels`."""
+        if self.response is None:
+            return pixels
+        return int(np.flatnonzero(self.response[:, :pixels].any(axis=1)).max(initial=0)) + 1
+
 
 class Continuum(NamedTuple):
-    """⟨s⟩, and C_s = factor.T @ factor + diag(white)."""
+    """⟨s⟩, and C_s = diag(smooth) Δ diag(smooth) with Δ = factor.T @ factor + diag(white)."""
 
     mean: Any
+    smooth: Any
     factor: Any
     white: Any
 
 
+class Transmission(NamedTuple):
+    """t = 1 - basis @ v, with v ~ N(mean, covariance)."""
+
+    basis: Any
+    mean: Any
+    covariance: Any
+
+
 def continuum_table(problem: Problem) -> Any:
     """The continuum model at a ladder of velocity shifts: (shifts, curves, pixels)."""
-    shifts = np.arange(-LARGEST_SHIFT, LARGEST_SHIFT + 1, SHIFT_STEP)
-    models = [problem.continuum.on_grid(problem.grid, shift) for shift in shifts]
+    models = [problem.continuum.on_grid(problem.grid, shift) for shift in SHIFTS]
     return np.array(
         [
             np.vstack([m.residual_mean, m.residual_white, m.mean, m.basis, m.residual_factor])
@@ -59,93 +76,65 @@ def continuum_table(problem: Problem) -> Any:
     )
 
 
-def interpolate(table: Any, position: Any) -> Any:
-    """Linear interpolation along the first axis, at a fractional index."""
-    position = jnp.clip(position, 0, len(table) - 1)
-    below = jnp.minimum(jnp.floor(position).astype(int), len(table) - 2)
-    low, high = jax.lax.dynamic_slice_in_dim(table, below, 2)
-    return low + (position - below) * (high - low)
+def between(nodes: Any, value: Any) -> tuple[Any, Any]:
+    """The index of the node below `value`, and the fraction of the way to the next."""
+    # A count, since XLA would redo a rounding for each element that is read at this index.
+    below = jnp.sum(nodes[1:-1] <= value)
+    low, high = jax.lax.dynamic_slice_in_dim(nodes, below, 2)
+    return below, (value - low) / (high - low)
 
 
 def continuum_at(table: Any, eta: Any) -> Continuum:
-    curves = interpolate(table, (eta[-1] + LARGEST_SHIFT) / SHIFT_STEP)
+    below, fraction = between(SHIFTS, jnp.clip(eta[-1], -LARGEST_SHIFT, LARGEST_SHIFT))
+    pair = jax.lax.dynamic_slice_in_dim(table, below, 2, allow_negative_indices=False)
+
+    def curves(rows: Any) -> Any:
+        # Slicing after the interpolation would pad each slice's gradient to the table's size.
+        low, high = pair[0, rows], pair[1, rows]
+        return low + fraction * (high - low)
+
     first_factor = len(eta) + 1
-    smooth = eta[0] * (curves[2] + eta[1:-1] @ curves[3:first_factor])
-    return Continuum(
-        smooth * (1 + curves[0]), curves[first_factor:] * smooth, curves[1] * smooth**2
-    )
+    smooth = eta[0] * (curves(2) + eta[1:-1] @ curves(slice(3, first_factor)))
+    return Continuum(smooth * (1 + curves(0)), smooth, curves(slice(first_factor, None)), curves(1))
 
 
-@jax.custom_vjp
-def log_normal(residual: Any, covariance: Any) -> Any:
-    """ln N(residual; 0, covariance), less the constant in 2π."""
-    root = jnp.linalg.cholesky(covariance)
-    whitened = solve_triangular(root, residual, lower=True)
-    return -0.5 * whitened @ whitened - jnp.log(jnp.diag(root)).sum()
+def _mean_terms(data: Data, continuum: Continuum, transmitted: Any) -> tuple[Any, Any, Any]:
+    """The residual, the independent part of its variance, and the factor on δ in each pixel."""
+    scale = transmitted * continuum.smooth
+    residual = data.flux - data.observe(transmitted * continuum.mean)
+    return residual, data.noise(continuum.white * scale**2), scale
 
 
-def _log_normal_forward(residual: Any, covariance: Any) -> tuple[Any, Any]:
-    root = jnp.linalg.cholesky(covariance)
-    inverse_root = solve_triangular(root, jnp.eye(len(root)), lower=True)
-    precision = inverse_root.T @ inverse_root
-    pull = precision @ residual
-    return -0.5 * residual @ pull - jnp.log(jnp.diag(root)).sum(), (pull, precision)
+def dense(data: Data, continuum: Continuum, transmission: Transmission) -> Any:
+    """ln L from the full covariance matrix. The reference."""
+    basis, mean, covariance = transmission
+    residual, noise, scale = _mean_terms(data, continuum, 1 - basis @ mean)
+    modes = data.observe(continuum.factor, scale).T
+    profiles = data.observe(basis.T, continuum.mean).T
+    total = jnp.diag(noise) + gram(modes) + profiles @ covariance @ profiles.T
+    return log_normal(residual, total) - 0.5 * LOG_2PI * data.keep.sum()
 
 
-def _log_normal_backward(saved: Any, cotangent: Any) -> tuple[Any, Any]:
-    # The closed form costs half of what differentiating through the factorisation does.
-    pull, precision = saved
-    return -cotangent * pull, 0.5 * cotangent * (jnp.outer(pull, pull) - precision)
+def structured(data: Data, continuum: Continuum, transmission: Transmission, near: int) -> Any:
+    """The same number as `dense`, for a basis that has rank one beyond the first `near` values.
 
-
-log_normal.defvjp(_log_normal_forward, _log_normal_backward)
-
-
-def _terms(
-    data: Data, continuum: Continuum, basis: Any, mean: Any, factor: Any
-) -> tuple[Any, Any, Any]:
-    """The residual, and the covariance as diag(noise) + modes.T @ modes."""
-    transmission = 1 - basis @ mean
-    modes = jnp.vstack([(basis @ factor).T * continuum.mean, continuum.factor * transmission])
-    residual = data.flux - data.observe(transmission * continuum.mean)
-    return residual, data.noise(continuum.white * transmission**2), data.observe(modes)
-
-
-def dense(data: Data, continuum: Continuum, basis: Any, mean: Any, factor: Any) -> Any:
-    """ln L for t = 1 - basis @ v with v ~ N(mean, factor @ factor.T). The reference."""
-    residual, noise, modes = _terms(data, continuum, basis, mean, factor)
-    covariance = jnp.diag(noise) + modes.T @ modes
-    return log_normal(residual, covariance) - 0.5 * LOG_2PI * data.keep.sum()
-
-
-def structured(data: Data, continuum: Continuum, basis: Any, mean: Any, factor: Any) -> Any:
-    """The same number as `dense`, by the Woodbury identity: C_t and Δ both have low rank."""
-    residual, noise, modes = _terms(data, continuum, basis, mean, factor)
+    The far wing is one shape times one amplitude. Given that amplitude and the modes of δ, only
+    the near values are correlated.
+    """
+    basis, mean, covariance = transmission
+    with_wing = covariance @ basis[-1]
+    with_wing *= jax.lax.rsqrt(basis[-1] @ with_wing)  # how v follows the standardised amplitude
+    residual, noise, scale = _mean_terms(data, continuum, 1 - basis @ mean)
     weight = jax.lax.rsqrt(noise)
+    rows = [
+        data.observe(continuum.factor, scale, weight),
+        data.observe(basis @ with_wing, continuum.mean, weight),
+        residual * weight,
+    ]
+    if data.response is None:
+        profiles = basis[:near] * (continuum.mean * weight * data.keep)[:near, None]
+    else:
+        profiles = data.observe(basis.T, continuum.mean, weight).T[:near]
+    block = jnp.eye(near) + profiles @ (covariance - jnp.outer(with_wing, with_wing)) @ profiles.T
     constant = jnp.log(weight).sum() - 0.5 * LOG_2PI * data.keep.sum()
-    return _log_low_rank(residual * weight, modes * weight) + constant
-
-
-@jax.custom_vjp
-def _log_low_rank(residual: Any, modes: Any) -> Any:
-    """`log_normal` for the covariance I + modes.T @ modes."""
-    return _low_rank_forward(residual, modes)[0]
-
-
-def _low_rank_forward(residual: Any, modes: Any) -> tuple[Any, Any]:
-    identity = jnp.eye(len(modes))
-    root = jnp.linalg.cholesky(identity + modes @ modes.T, symmetrize_input=False)
-    inverse_root = solve_triangular(root, identity, lower=True)
-    solved = (inverse_root.T @ inverse_root) @ modes
-    amplitudes = solved @ residual
-    pull = residual - amplitudes @ modes
-    value = -0.5 * (pull @ pull + amplitudes @ amplitudes) - jnp.log(jnp.diag(root)).sum()
-    return value, (pull, amplitudes, solved)
-
-
-def _low_rank_backward(saved: Any, cotangent: Any) -> tuple[Any, Any]:
-    pull, amplitudes, solved = saved
-    return -cotangent * pull, cotangent * (jnp.outer(amplitudes, pull) - solved)
-
-
-_log_low_rank.defvjp(_low_rank_forward, _low_rank_backward)
+    return log_normal_low_rank(jnp.vstack(rows), block) + constant

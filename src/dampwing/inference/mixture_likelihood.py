@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from dampwing.inference.closed_form import Solution
-from dampwing.inference.likelihood import LOG_2PI, Continuum, Data, log_normal
+from dampwing.inference.gaussians import LOG_2PI, gram, log_normal
+from dampwing.inference.likelihood import Continuum, Data
 from dampwing.transmission.profiles import count_near, wing_extension
 
 
@@ -47,16 +48,17 @@ class Selection(NamedTuple):
 
 def component_log_likelihoods(selection: Selection, continuum: Continuum) -> Any:
     red, near = selection.red, selection.near
+    factor, white = continuum.factor * continuum.smooth, continuum.white * continuum.smooth**2
     transmission = 1 - selection.amplitude * selection.wing
-    weight = jax.lax.rsqrt(red.noise(continuum.white * transmission**2))
+    weight = jax.lax.rsqrt(red.noise(white * transmission**2))
     # The unknowns are the modes of δ, then the far wing's amplitude, all standard normal.
-    design = jnp.vstack([continuum.factor * transmission, -continuum.mean * selection.wing])
+    design = jnp.vstack([factor * transmission, -continuum.mean * selection.wing])
     design = red.observe(design) * weight
     residual = (red.flux - red.observe(continuum.mean)) * weight
-    root = jnp.linalg.cholesky(jnp.eye(len(design)) + design @ design.T)
+    root = jnp.linalg.cholesky(jnp.eye(len(design)) + gram(design))
 
     seen = selection.absorption.shape[1] - 1
-    modes = jax.scipy.linalg.block_diag(continuum.factor[:, :seen], 1.0)
+    modes = jax.scipy.linalg.block_diag(factor[:, :seen], 1.0)
     solved = jax.scipy.linalg.solve_triangular(
         root, jnp.column_stack([modes, design @ residual]), lower=True
     )
@@ -74,7 +76,7 @@ def component_log_likelihoods(selection: Selection, continuum: Continuum) -> Any
         jnp.append(near.keep, 1.0),
         response,
     )
-    white = jnp.append(continuum.white[:seen], 0.0)
+    white = jnp.append(white[:seen], 0.0)
 
     def one(absorption: Any, covariance: Any) -> Any:
         transmission = (1 - absorption).at[-1].set(1.0)

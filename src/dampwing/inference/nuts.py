@@ -1,9 +1,9 @@
 """The paper's way to the posterior: NumPyro's NUTS over θ and η, on a GPU if JAX finds one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from dampwing.inference.draws import draw_closed_form
 from dampwing.inference.mixture_likelihood import Selection, component_log_likelihoods
 from dampwing.inference.posterior import GridPosterior
 from dampwing.transmission.mixture import Mixture
+from dampwing.transmission.profiles import count_near
 from dampwing.units import Array
 
 CHAINS = 4
@@ -27,7 +28,9 @@ KEPT_PROBABILITY = 0.995
 MOST_COMPONENTS = 384
 
 
-class Target(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Target:
     """One spectrum's posterior. NUTS moves in coordinates that the closed form has whitened."""
 
     centre: Any
@@ -37,7 +40,9 @@ class Target(NamedTuple):
     x_hi: Any
     log_tq: Any
     continuum_table: Any
-    data: likelihood.Data | None = None  # this and `gaussian`, or the two below
+    # The Gaussian likelihood takes the next three, and the mixture the last two.
+    data: Any = None
+    near: int = field(default=0, metadata={"static": True})  # values that see the near pixels
     gaussian: Any = None  # basis, and the mean and covariance at each node
     selection: Selection | None = None
     weights: Any = None
@@ -78,41 +83,37 @@ def make_target(
     if gaussian is not None:
         basis, mean, covariance = gaussian.moments()
         moments = basis, mean.reshape(*shape, -1), covariance.reshape(*shape, *covariance.shape[1:])
-        target = target._replace(data=likelihood.Data.of(problem), gaussian=moments)
+        data = likelihood.Data.of(problem)
+        near = data.reach(count_near(problem.grid))
+        target = replace(target, data=data, near=near, gaussian=moments)
     else:
         order = np.argsort(-solution.probability)
         count = np.searchsorted(np.cumsum(solution.probability[order]), KEPT_PROBABILITY) + 1
         index = solution.index[order[: min(count, MOST_COMPONENTS)]]
         j, k = np.divmod(index, len(mixture.means))
         weights = (mixture.weights[:, k] * mixture.offset_weights[j]).reshape(*shape, -1)
-        target = target._replace(selection=Selection.of(solution, index), weights=weights)
+        target = replace(target, selection=Selection.of(solution, index), weights=weights)
     return target, np.linalg.solve(root, (points[:CHAINS] - centre).T).T
 
 
 def log_likelihood(target: Target, theta: Any, eta: Any, *, dense: bool = False) -> Any:
+    i, across = likelihood.between(target.x_hi, theta[0])
+    j, along = likelihood.between(target.log_tq, theta[1])
+    corners = jnp.outer(jnp.array([1 - across, across]), jnp.array([1 - along, along]))
+
     def at_theta(table: Any) -> Any:
-        place = [
-            jnp.interp(value, nodes, jnp.arange(len(nodes), dtype=float))
-            for value, nodes in zip(theta, (target.x_hi, target.log_tq), strict=True)
-        ]
-        corner = [
-            jnp.minimum(jnp.floor(position).astype(int), size - 2)
-            for position, size in zip(place, table.shape, strict=False)
-        ]
-        start: list[Any] = [*corner, *[0] * (table.ndim - 2)]
-        cell = jax.lax.dynamic_slice(table, start, (2, 2, *table.shape[2:]))
-        row = likelihood.interpolate(cell, place[0] - corner[0])
-        return likelihood.interpolate(row, place[1] - corner[1])
+        start = [i, j, *[0] * (table.ndim - 2)]
+        return jnp.tensordot(corners, jax.lax.dynamic_slice(table, start, (2, 2, *table.shape[2:])))
 
     continuum = likelihood.continuum_at(target.continuum_table, eta)
     if target.selection is not None:
         parts = component_log_likelihoods(target.selection, continuum)
         return jax.nn.logsumexp(parts + jnp.log(at_theta(target.weights)))
-    assert target.data is not None
     basis, mean, covariance = target.gaussian
-    form = likelihood.dense if dense else likelihood.structured
-    factor = jnp.linalg.cholesky(at_theta(covariance))
-    return form(target.data, continuum, basis, at_theta(mean), factor)
+    transmission = likelihood.Transmission(basis, at_theta(mean), at_theta(covariance))
+    if dense:
+        return likelihood.dense(target.data, continuum, transmission)
+    return likelihood.structured(target.data, continuum, transmission, target.near)
 
 
 def _parameters(target: Target, position: Any) -> tuple[Any, Any, Any]:
@@ -140,43 +141,60 @@ def sample(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> list[Chains]:
-    """Run four chains on each of several targets of one shape, all as one vectorised program."""
-    start, advance = hmc(
+    """Run four chains on each of several targets of one shape."""
+    begin, advance = _programs(warmup, dense, jax.default_backend() != "cpu")
+    with jax.enable_x64():
+        batch, positions = jax.tree.map(lambda *leaves: jnp.stack(leaves), *targets)
+        keys = jax.random.split(jax.random.PRNGKey(seed), (len(targets), CHAINS))
+        state, history = begin(batch, (positions, keys)), []
+        for done in range(0, warmup + draws, STEPS_PER_REPORT):
+            if progress:
+                progress(done / (warmup + draws))
+            state, records = advance(batch, state)
+            history.append(jax.device_get(records))
+    columns = [
+        np.concatenate(column, axis=2)[:, :, warmup : warmup + draws]
+        for column in zip(*history, strict=True)
+    ]
+    return [_chains(*one) for one in zip(*columns, strict=True)]
+
+
+@cache  # compiling takes about as long as sampling one target
+def _programs(warmup: int, dense: bool, vectorised: bool) -> tuple[Any, Any]:
+    """Compiled functions that start every chain, and that advance each by a few steps."""
+    start, take_step = hmc(
         potential_fn_gen=lambda target: partial(potential, target, dense=dense), algo="NUTS"
     )
 
-    def begin(target: Target, position: Any, key: Any) -> Any:
+    def begin(target: Target, origin: tuple[Any, Any]) -> Any:
         return start(
-            position,
+            origin[0],
             warmup,
             step_size=0.3,
             max_tree_depth=TREE_DEPTH,
             # A short warm-up would estimate a worse metric than the closed form's.
             adapt_mass_matrix=warmup >= 500,
             model_args=(target,),
-            rng_key=key,
+            rng_key=origin[1],
         )
 
-    def step(target: Target, state: Any) -> tuple[Any, Any]:
-        state = advance(state, model_args=(target,))
-        return state, (*_parameters(target, state.z)[:2], state.diverging, state.num_steps)
+    def advance(target: Target, state: Any) -> tuple[Any, Any]:
+        def step(state: Any, _: None) -> tuple[Any, Any]:
+            state = take_step(state, model_args=(target,))
+            return state, (*_parameters(target, state.z)[:2], state.diverging, state.num_steps)
 
-    with jax.enable_x64():
-        batch, positions = jax.tree.map(lambda *leaves: jnp.stack(leaves), *targets)
-        keys = jax.random.split(jax.random.PRNGKey(seed), (len(targets), CHAINS))
-        state = jax.jit(jax.vmap(jax.vmap(begin, (None, 0, 0))))(batch, positions, keys)
-        step_all = jax.jit(jax.vmap(jax.vmap(step, (None, 0))))
-        history = []
-        for done in range(warmup + draws):
-            state, record = step_all(batch, state)
-            if done >= warmup:
-                history.append(jax.device_get(record))
-            if done % STEPS_PER_REPORT == 0:
-                jax.block_until_ready(state)
-                if progress:
-                    progress(done / (warmup + draws))
-    columns = [np.stack(column, axis=2) for column in zip(*history, strict=True)]
-    return [_chains(*one) for one in zip(*columns, strict=True)]
+        return jax.lax.scan(step, state, length=STEPS_PER_REPORT)
+
+    def each(function: Callable[[Any], Any], items: Any) -> Any:
+        # Vectorised chains all wait for the longest trajectory, which only a GPU can afford.
+        return jax.vmap(function)(items) if vectorised else jax.lax.map(function, items)
+
+    def for_every_chain(function: Callable[[Target, Any], Any]) -> Any:
+        return jax.jit(
+            lambda *batch: each(lambda one: each(partial(function, one[0]), one[1]), batch)
+        )
+
+    return for_every_chain(begin), for_every_chain(advance)
 
 
 def _chains(theta: Array, eta: Array, diverging: Array, steps: Array) -> Chains:
