@@ -10,6 +10,11 @@ class DampwingError(ValueError):
     """Input that dampwing refuses. The message is one line that names the cause."""
 
 
+def printable(text: str) -> str:
+    """A user's name for something, escaped so that it cannot steer a terminal or break a plot."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 @contextmanager
 def blaming(source: object) -> Iterator[None]:
     """Put the input's name in front of any refusal."""

@@ -33,6 +33,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            cause = "a file stands where its folder should be"
         raise DampwingError(f"{target}: cannot be written ({cause})") from error
 
 

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 
@@ -59,7 +61,7 @@ def test_an_apparent_magnitude_may_replace_the_absolute(spectrum, capsys):
         (["quasar.txt", "--z", "7.5413", "--apparent-mag", "20"], "--band"),
         (["quasar.txt", *FLAGS, "--transmission-model", "junk.fits"], "junk.fits"),
         (["quasar.txt", *FLAGS, "--continuum-model", "absent.h5"], "absent.h5"),
-        (["quasar.txt", *FLAGS, "--out", "quasar.txt"], "cannot be written"),
+        (["quasar.txt", *FLAGS, "--out", "quasar.txt"], "a file stands where its folder"),
         (FLAGS, "give a spectrum"),
     ],
 )
@@ -82,6 +84,35 @@ def test_heavy_libraries_stay_off_the_path(spectrum, arguments, also_absent):
     heavy = {"astropy", "dask", "jax", "matplotlib", "numba", "scipy", "sklearn", "torch"}
     assert "dampwing.cli.fit" in imported or "dampwing.cli.printing" in imported
     assert not imported & (heavy | also_absent)
+
+
+def run(*arguments, stdout=subprocess.PIPE, **environment):
+    command = [sys.executable, "-m", "dampwing", *arguments]
+    return subprocess.run(
+        command, stdout=stdout, stderr=subprocess.PIPE, env=os.environ | environment
+    )
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["fit", "quasar.txt", *FLAGS]])
+def test_a_terminal_without_greek_still_gets_the_result(spectrum, arguments):
+    done = run(*arguments, PYTHONIOENCODING="cp1252")
+    assert (done.returncode, done.stderr) == (0, b"") and b"x_HI" in done.stdout
+
+
+def test_a_closed_pipe_ends_quietly_and_costs_no_file(spectrum, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = run("fit", spectrum, *FLAGS, "--out", "result", "--no-plots", stdout=writer)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+    assert (tmp_path / "result" / "fit.h5").is_file()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_awkward_file_name_is_printed_and_drawn_as_text(spectrum, capsys):
+    name = shutil.copy(spectrum, "类星体\x1b[2J\udce9.txt")
+    assert main(["inspect", name, "--plot", "quasar.png"]) == 0
+    assert capsys.readouterr().out.startswith("类星体\\x1b[2J\\udce9.txt: ")
 
 
 def test_j1342(data_dir, capsys):

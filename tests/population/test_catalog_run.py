@@ -67,6 +67,24 @@ def test_bad_spectra_are_reported_and_stop_nothing(fit, spectra, tmp_path):
     assert main(["fit", "--catalog", write_table(tmp_path, rows), "--out", str(tmp_path)]) == 2
 
 
+def test_the_results_never_replace_the_catalogue(spectra, tmp_path):
+    table = shutil.copy(write_table(tmp_path, plain_rows(spectra, 1)), tmp_path / "results.csv")
+    assert main(["fit", "--catalog", str(table), "--out", str(tmp_path), *QUICK]) == 2
+    assert table.read_text() == (tmp_path / "table.csv").read_text()
+
+
+def test_a_folder_named_in_a_legacy_code_page_can_be_reported(spectra, tmp_path):
+    (folder := tmp_path / "donn\udce9es").mkdir()
+    table = write_table(folder, [["lost", "lost.txt", *QUASAR], *plain_rows(spectra, 1)])
+    assert main(["fit", "--catalog", table, "--out", str(tmp_path), *QUICK]) == 0
+    assert "lost.txt: no such file" in (tmp_path / "results.csv").read_text()
+
+
+def test_a_file_is_not_taken_for_a_missing_folder_of_fits(spectra):
+    with pytest.raises(DampwingError, match="is a file; name the folder"):
+        load_survey(spectra / "0.txt")
+
+
 def test_an_unforeseen_error_fails_only_its_row(fit, spectra, monkeypatch):
     real = catalog.fit_entry
     monkeypatch.setattr(catalog, "fit_entry", lambda *a: 1 / 0 if a[3].name == "q0" else real(*a))

@@ -6,13 +6,15 @@ from hypothesis import strategies as st
 from dampwing.errors import DampwingError
 from dampwing.population.catalog import Entry, folder_name, read_catalog
 
-COMMAS = 'name,files,z,abs_mag,z_err,mask\n"Pōniuā, A",a.fits|b.fits,7.5,-26.5,0.01,1:2|3.5:4\n'
+HEADER = "name,files,z,abs_mag,z_err,mask"
+COMMAS = HEADER + '\n"Pōniuā, A",a.fits|b.fits,7.5,-26.5,0.01,9e3:1e4|9.5:4e3\n'
 SEMICOLONS = (
     "Name;Files;Z; M1450 ;z_err;mask;\r\n"
-    'Pōniuā, A;a.fits | b.fits;7,5;−26,5;0,01;"1:2; 3,5:4";\r\n;;;;;;\r\n'
+    'Pōniuā, A;a.fits | b.fits;7,5;−26,5;0,01;"9e3:1e4; 9,5:4e3";\r\n;;;;;;\r\n'
 )
 TABS = (
-    "name\tfiles\tz\tabs_mag\tz_err\tmask\rPōniuā, A\ta.fits|b.fits\t7.5\t-26.5\t.01\t1:2 3.5:4\r"
+    "name\tfiles\tz\tabs_mag\tz_err\tmask\r"
+    "Pōniuā, A\ta.fits|b.fits\t7.5\t-26.5\t.01\t9e3:1e4 9.5:4e3\r"
 )
 
 
@@ -30,12 +32,41 @@ def read(tmp_path, content):
         SEMICOLONS.encode("utf-8-sig"),
         "sep=;\r\n" + SEMICOLONS,
         TABS.encode("utf-16"),
+        TABS.encode("utf-16-le"),
+        "Targets; z > 7,,,,,\n,,,,,\n" + COMMAS,
+        COMMAS.replace(HEADER, "Name,File,Redshift,M_1450,Z Err,Masks"),
+        COMMAS.replace(HEADER, '"name","files","z","Abs Mag","z_error","mask"'),
     ],
 )
 def test_each_way_a_spreadsheet_saves_reads_alike(tmp_path, content):
     files = (tmp_path / "a.fits", tmp_path / "b.fits")
-    expected = Entry("Pōniuā, A", files, 7.5, -26.5, 0.01, ((1, 2), (3.5, 4)))
+    expected = Entry("Pōniuā, A", files, 7.5, -26.5, 0.01, ((9e3, 1e4), (9.5, 4e3)))
     assert read(tmp_path, content) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("z", "written", "power"),
+    [
+        ("7.5", "11,400", 11400),
+        ("7,5", "11.400", 11400),
+        ("7,5", "11\u202f400", 11400),
+        ("7,5", "8,900", 8900),
+        ("7.5", "100.000", 100),
+        ("7,5", "100,000", 100),
+        ("7.5", "n/a", None),
+    ],
+)
+def test_a_resolving_power_may_be_grouped_in_thousands(tmp_path, z, written, power):
+    (entry,) = read(tmp_path, f"name;files;z;abs_mag;resolution\na;f;{z};-26;{written}\n")
+    assert (entry.resolution, entry.problem) == (power, "")
+
+
+def test_files_may_be_written_as_in_a_shell(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("q2.fits", "q1.fits", "q1.png"):
+        (tmp_path / name).touch()
+    (entry,) = read(tmp_path, "name,files,z,abs_mag\na,q*.fits|~/*.png|none*,7,-26\n")
+    assert entry.files == tuple(tmp_path / n for n in ("q1.fits", "q2.fits", "q1.png", "none*"))
 
 
 def test_names_stay_as_typed(tmp_path):
@@ -48,11 +79,11 @@ def test_names_stay_as_typed(tmp_path):
 def test_ecsv_and_fits_with_empty_cells(tmp_path, suffix):
     table = Table({"NAME": ["007", "b"], "FILES": ["a|b", "c"], "Z": [7.5, 6], "M1450": [-26, -27]})
     table["z_err"] = MaskedColumn([0.01, 0], mask=[False, True])
-    table["mask"] = ["", "1:2"]
+    table["mask"] = ["", "9300:9600"]
     table.write(tmp_path / f"table.{suffix}")
     assert read_catalog(tmp_path / f"table.{suffix}") == [
         Entry("007", (tmp_path / "a", tmp_path / "b"), 7.5, -26, 0.01),
-        Entry("b", (tmp_path / "c",), 6, -27, None, ((1, 2),)),
+        Entry("b", (tmp_path / "c",), 6, -27, None, ((9300, 9600),)),
     ]
 
 
@@ -65,6 +96,7 @@ def test_ecsv_and_fits_with_empty_cells(tmp_path, suffix):
         (",f,7,-26", "name is empty"),
         ("a,f,7", "abs_mag is empty"),
         ("a,f,7,-26,9300", "a mask is"),
+        ("a,f,7,-26,1.35:1.45", "looks like nm, µm or rest Å"),
         ("a,f,7,5,-26,5", "more cells"),
     ],
 )

@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dampwing.cli.printing import printable, progress_bar
+from dampwing.cli.printing import progress_bar
 from dampwing.cli.spectrum_options import reading_options
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, printable
 
 if TYPE_CHECKING:
     from dampwing.population.catalog import Entry
@@ -28,7 +28,7 @@ def add_catalog_options(parser: argparse.ArgumentParser) -> None:
         "--catalog",
         metavar="TABLE",
         help="fit each row of a CSV, ECSV or FITS table into --out; its columns are name, files "
-        "(joined by |), z, abs_mag, and optionally z_err, mask and resolution",
+        "(joined by |, or with a *), z, abs_mag, and optionally z_err, mask and resolution",
     )
     add("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="use this dask cluster, which must share the files")
@@ -47,10 +47,12 @@ def run_catalog(args: argparse.Namespace) -> None:
     reading = reading_options(args)
     models, hashes = _models(args, reading)
     outputs = ("fit.h5", "summary.json", *(() if args.no_plots else PLOTS))
-    jobs = runner.plan(entries, args.out, options | reading | hashes, outputs)
-
     results = runner.Results(Path(args.out))
     table, report = results.root / "results.csv", results.root / "report.html"
+    if table.resolve() == Path(args.catalog).resolve():
+        raise DampwingError(f"{args.catalog}: the results would replace it; choose another --out")
+
+    jobs = runner.plan(entries, args.out, options | reading | hashes, outputs)
     if jobs:  # so that a kill leaves no table from an earlier run
         write_table(results.records(), table)
         report.unlink(missing_ok=True)

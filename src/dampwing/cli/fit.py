@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE", help="exposures or arms of one quasar")
     add = parser.add_argument_group("the quasar").add_argument
     add("--z", type=float, help="systemic redshift")
-    add("--z-err", type=float, default=0.0, metavar="DZ", help="its error, to marginalise")
+    add("--z-err", type=float, default=0.0, metavar="DZ", help="its 1σ error, to marginalise")
     add("--abs-mag", type=float, metavar="M1450", help="absolute AB magnitude at 1450 Å")
     add("--apparent-mag", type=float, metavar="AB", help="in place of --abs-mag; needs --band")
     add("--band", help="z, y, Y, J, H, K, Ks, Euclid's YE, JE, HE, or 1450")
@@ -23,10 +23,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="write fit.h5, summary.json and two plots here")
     add("--no-plots", action="store_true", help="with --out, leave out the plots")
     add = parser.add_argument_group("method").add_argument
-    add("--likelihood", choices=("mixture", "gaussian"), default="mixture")
-    add("--sampler", choices=("grid", "nuts", "nuts-dense"), default="grid")
+    add(
+        "--likelihood",
+        choices=("mixture", "gaussian"),
+        default="mixture",
+        help="default: mixture; the paper's gaussian is overconfident",
+    )
+    add(
+        "--sampler",
+        choices=("grid", "nuts", "nuts-dense"),
+        default="grid",
+        help="default: grid, in closed form; NUTS checks it, and takes minutes",
+    )
     add("--draws", type=int, metavar="N", help="default: 400, or for NUTS 1000 in each chain")
-    add("--seed", type=int, default=0, metavar="N")
+    add("--seed", type=int, default=0, metavar="N", help="fixes the draws (default: 0)")
     add("--continuum-model", metavar="FILE", help="from `dampwing train continuum`")
     add("--transmission-model", metavar="FILE", help="from `dampwing train transmission`")
     add_spectrum_options(parser)
@@ -66,15 +76,18 @@ def run(args: argparse.Namespace) -> None:
             transmission_model=args.transmission_model,
             progress=progress,
         )
-    # Printed first: a folder that cannot be written must not cost the result.
-    if args.json:
-        print(json.dumps(result.summary()), flush=True)
-    else:
-        if args.apparent_mag is not None:
-            print(f"M1450 = {abs_mag:.2f}, from {args.band} = {args.apparent_mag:g} (AB)")
-        print_summary(result.summary())
-    if args.out is not None:
-        write_outputs(result, args.out, plots=not args.no_plots)
+    # Printed first: a folder that cannot be written must not cost the result, nor a closed
+    # pipe the files.
+    try:
+        if args.json:
+            print(json.dumps(result.summary()), flush=True)
+        else:
+            if args.apparent_mag is not None:
+                print(f"M1450 = {abs_mag:.2f}, from {args.band} = {args.apparent_mag:g} (AB)")
+            print_summary(result.summary())
+    finally:
+        if args.out is not None:
+            write_outputs(result, args.out, plots=not args.no_plots)
 
 
 def _abs_mag(args: argparse.Namespace) -> float:

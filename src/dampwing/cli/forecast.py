@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--z", type=float, required=True, help="the quasars' redshift")
     add("--abs-mag", type=float, required=True, metavar="M1450", help="their absolute magnitude")
     add("--snr", type=float, default=10.0, help="per 100 km/s at rest 1376-1557 Å (default: 10)")
-    add("--telescope", choices=("ground", "space"), default="ground")
+    add("--telescope", choices=("ground", "space"), default="ground", help="default: ground")
     add(
         "-n",
         "--quasars",
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("MEAN", "WIDTH"),
         help="of log t_Q (default: 6 1)",
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the mocks")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import importlib
+import io
+import os
 import sys
 from collections.abc import Sequence
 
 from dampwing._version import __version__
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, printable
 
 # Each module has add_arguments(parser) and run(args), and imports the science inside run,
 # so that --help starts at once.
@@ -44,13 +46,20 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Not every terminal or log has λ and Å, and no result should be lost for want of them.
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
         args.run(args)
+        sys.stdout.flush()
     except DampwingError as error:
-        print(f"dampwing: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        print(f"dampwing: {printable(' '.join(str(error).splitlines()))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("dampwing: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     return 0

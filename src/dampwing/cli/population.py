@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from dampwing.cli.printing import INTERVAL_HEADINGS, interval_columns, print_warnings, printable
-from dampwing.errors import DampwingError, import_extra
+from dampwing.cli.printing import INTERVAL_HEADINGS, interval_columns, print_warnings
+from dampwing.errors import DampwingError, import_extra, printable
 
 MOST_LISTED = 3
 
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--include-poor-fits", action="store_true", help="keep quasars with a poor-fit warning")
     add("--exclude", action="append", default=[], metavar="NAME", help="leave out this quasar")
-    add("--seed", type=int, default=0, metavar="N")
+    add("--seed", type=int, default=0, metavar="N", help="fixes the draws")
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--out", type=Path, metavar="DIR", help="write population.json, population.h5 and plots")
     add("--arviz", action="store_true", help="with --out, write the draws as ArviZ NetCDF too")
@@ -46,13 +46,15 @@ def run(args: argparse.Namespace) -> None:
     print(f"Combining {len(survey)} fits...", file=sys.stderr)
     population = combine(survey, bins=args.bins, seed=args.seed)
     summary = population.summary()
-    print(json.dumps(summary) if args.json else describe(summary), flush=True)
-    if not args.json:
-        print_warnings(summary["warnings"])
-    if args.out is not None:
-        from dampwing.plots.population import write_population
+    try:
+        print(json.dumps(summary) if args.json else describe(summary), flush=True)
+        if not args.json:
+            print_warnings(summary["warnings"])
+    finally:  # a closed pipe must not cost the files
+        if args.out is not None:
+            from dampwing.plots.population import write_population
 
-        write_population(population, args.out, arviz=args.arviz)
+            write_population(population, args.out, arviz=args.arviz)
 
 
 def describe(summary: dict[str, Any]) -> str:

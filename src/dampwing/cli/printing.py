@@ -5,12 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from dampwing.errors import printable
+
 INTERVAL_HEADINGS = "median   68% interval   95% interval"
-
-
-def printable(text: str) -> str:
-    """A name from a table or a header must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def interval_columns(interval: dict[str, float], digits: int = 2) -> str:

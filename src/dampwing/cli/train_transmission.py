@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="FILE", help="the model to write")
     add("--components", type=int, metavar="K", help="default: one for 1000 profiles, to 3072")
     add("--blue-pixel", type=float, default=500.0, metavar="KM/S", help="default: %(default)s")
-    add("--seed", type=int, default=0, metavar="N")
+    add("--seed", type=int, default=0, metavar="N", help="fixes the training")
 
 
 def run(args: argparse.Namespace) -> None:

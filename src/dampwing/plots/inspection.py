@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, printable
 from dampwing.plots.saving import save_figure
 from dampwing.spectra.binned import BinnedSpectrum
 from dampwing.spectra.segment import Segment
@@ -39,7 +39,7 @@ def _draw_segments(axes: Axes, spectrum: Spectrum) -> None:
         best = (sigma <= 2 * np.median(sigma)) & (flux > 3 * sigma)
         tops.append(np.percentile(flux[best], 99.5) if best.any() else np.median(sigma))
     axes.set(ylim=(-0.15 * max(tops), 1.3 * max(tops)), ylabel=r"$f_\lambda$, as read")
-    axes.set_title(spectrum.name, parse_math=False, fontsize="medium")
+    axes.set_title(printable(spectrum.name), parse_math=False, fontsize="medium")
 
 
 def _averaged(segment: Segment) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dampwing.errors import printable
 from dampwing.plots.fit import CONTINUUM as BLUE
 from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
 from dampwing.plots.fit import MODEL as RED
@@ -89,7 +90,7 @@ def plot_influence(population: Population) -> Figure:
     bars = axes.barh(range(len(rows)), [row["influence"] for row in rows], color=BLUE, alpha=0.6)
     moves = [f"{MOVED[row['moves']]} {row['shift'][row['moves']]:+.2f}" for row in rows]
     axes.bar_label(bars, moves, padding=3, fontsize="small")
-    names = [f"{' '.join(row['name'].split())[:28]}  (z = {row['z']:.2f})" for row in rows]
+    names = [f"{printable(row['name'])[:28]}  (z = {row['z']:.2f})" for row in rows]
     axes.set_yticks(range(len(rows)), names, parse_math=False, fontsize="small")
     axes.margins(x=0.35)
     axes.set_xlabel("largest shift without the quasar, in 68% half-widths")

@@ -1,9 +1,11 @@
 """Read a table of quasars: CSV as a spreadsheet saves it, ECSV or FITS."""
 
 import csv
+import glob
 import hashlib
 import io
 import math
+import os
 import re
 import warnings
 from dataclasses import dataclass
@@ -16,7 +18,11 @@ from dampwing.storage import PathLike
 
 REQUIRED = ("name", "files", "z", "abs_mag")
 OPTIONAL = ("z_err", "mask", "resolution")
+# By the letters and digits of a heading alone, so that "Z Err" and "M_1450" are understood.
+PROPER = {name.replace("_", ""): name for name in REQUIRED + OPTIONAL}
 ALIASES = {"m1450": "abs_mag", "file": "files", "redshift": "z", "masks": "mask"}
+ALIASES |= dict.fromkeys(("zerror", "redshifterr", "redshifterror"), "z_err")
+MOST_TITLE_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -74,10 +80,17 @@ def read_catalog(path: PathLike) -> list[Entry]:
     return entries
 
 
-def _columns(table: Path, header: list[str]) -> list[str]:
-    names = [cell.strip().lower() for cell in header]
+def _known(header: list[str]) -> list[str]:
+    """Our name for each column, or "" for one that is ignored."""
+    keys = [re.sub(r"[\s_-]", "", cell.lower()) for cell in header]
+    proper = [PROPER.get(key, "") for key in keys]
+    aliases = [ALIASES.get(key, "") for key in keys]
     # "M1450" and "m1450" often stand side by side, so an alias yields to the proper name.
-    columns = [name if ALIASES.get(name) in names else ALIASES.get(name, name) for name in names]
+    return [name or ("" if a in proper else a) for name, a in zip(proper, aliases, strict=True)]
+
+
+def _columns(table: Path, header: list[str]) -> list[str]:
+    columns = _known(header)
     if missing := [name for name in REQUIRED if name not in columns]:
         found = ", ".join(repr(cell[:20]) for cell in header[:12])
         raise DampwingError(f"{table}: no column named {', '.join(missing)}; it has {found}")
@@ -89,10 +102,9 @@ def _columns(table: Path, header: list[str]) -> list[str]:
 def _csv_rows(table: Path, content: bytes) -> list[list[str]]:
     with blaming(table):
         text = decode(content)
-    # Comments may only precede the header: further down, a name could start with "#".
-    text = re.sub(r"\A(?:(?:#|sep=)[^\r\n]*|[\r\n])*", "", text)
-    first_line = re.split(r"[\r\n]", text, maxsplit=1)[0]
-    delimiter = max(",;\t", key=first_line.count)
+    lines = re.split(r"\r\n|\r|\n", text)
+    start, delimiter = _find_header(lines)
+    text = "\n".join(lines[start:])
     try:
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
@@ -103,6 +115,19 @@ def _csv_rows(table: Path, content: bytes) -> list[list[str]]:
     if not rows:
         raise DampwingError(f"{table}: the file is empty")
     return rows
+
+
+def _find_header(lines: list[str]) -> tuple[int, str]:
+    """The first line that names most of our columns, and its delimiter. Titles may precede it."""
+    # Comments count only here: further down, a name could start with "#".
+    filled = [n for n, line in enumerate(lines) if line.strip() and not line.startswith("#")]
+
+    def columns_named(place: tuple[int, str]) -> int:
+        cells = lines[place[0]].replace('"', "").split(place[1])
+        return len(set(_known(cells)) & set(REQUIRED))
+
+    places = [(n, delimiter) for n in filled[:MOST_TITLE_LINES] for delimiter in ",;\t"]
+    return max(places, key=columns_named, default=(len(lines), ","))
 
 
 def _astropy_rows(table: Path, kind: str) -> list[list[str]]:
@@ -133,15 +158,32 @@ def _entry(columns: list[str], row: list[str], number: int, folder: Path) -> Ent
         parts = [part.strip() for part in cells["files"].split("|")]
         return Entry(
             name=cells["name"],
-            files=tuple(folder / part for part in parts if part),
+            files=tuple(path for part in parts if part for path in _paths(folder, part)),
             z=_number(cells["z"], "z"),
             abs_mag=_number(cells["abs_mag"], "abs_mag"),
             z_err=_optional_number(cells["z_err"], "z_err"),
             masks=_masks(cells["mask"]),
-            resolution=_optional_number(cells["resolution"], "resolution"),
+            resolution=_optional_number(_ungrouped(cells["resolution"], cells["z"]), "resolution"),
         )
     except DampwingError as error:
         return Entry(cells["name"] or f"row {number}", problem=f"row {number}: {error}")
+
+
+def _paths(folder: Path, written: str) -> list[Path]:
+    """As a shell would take it, unless a file has just that name."""
+    written = os.path.expanduser(written)  # noqa: PTH111 (pathlib raises on an unknown user)
+    if "*" not in written or os.path.lexists(folder / written):
+        return [folder / written]
+    found = sorted(glob.glob(written, root_dir=folder))  # noqa: PTH207 (it may be absolute)
+    return [folder / name for name in found or [written]]
+
+
+def _ungrouped(resolution: str, z: str) -> str:
+    """8,900 and 11.400 are thousands, unless z has the same decimal mark and R would reach 10."""
+    grouped = re.fullmatch(r"(\d{1,3})([.,\s])(\d{3})", resolution)
+    if grouped and (grouped[2] != ("," if "," in z else ".") or len(grouped[1]) == 1):
+        return grouped[1] + grouped[3]
+    return resolution
 
 
 def _number(cell: str, column: str) -> float:
@@ -155,9 +197,7 @@ def _number(cell: str, column: str) -> float:
 
 
 def _optional_number(cell: str, column: str) -> float | None:
-    if column == "resolution" and re.fullmatch(r"\d+,\d{3}", cell):
-        cell = cell.replace(",", "")  # 8,900 is a resolving power, not 8.9
-    return None if cell.lower() in ("", "nan") else _number(cell, column)
+    return None if cell.lower() in ("", "nan", "n/a", "-", "--") else _number(cell, column)
 
 
 def _masks(cell: str) -> tuple[tuple[float, float], ...]:

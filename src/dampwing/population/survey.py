@@ -101,6 +101,8 @@ def load_survey(
 
 
 def _find_fits(folder: Path) -> tuple[dict[str, Path], dict[str, str]]:
+    if folder.is_file():
+        raise DampwingError(f"{folder}: is a file; name the folder that holds the fits")
     if not folder.is_dir():
         raise DampwingError(f"{folder}: no such folder")
     paths, missing = {}, {}

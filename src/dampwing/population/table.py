@@ -14,7 +14,10 @@ COLUMNS = ["name", "status", "z", "abs_mag", *MEASURED, "message", "folder"]
 
 
 def write_table(records: Iterable[dict[str, Any]], path: PathLike) -> None:
-    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+    with (
+        atomic_path(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
+    ):
         writer = csv.DictWriter(stream, COLUMNS, quoting=csv.QUOTE_NONNUMERIC)
         writer.writeheader()
         writer.writerows(map(_row, records))

@@ -9,6 +9,7 @@ from dampwing.errors import DampwingError
 
 MAX_PIXELS = 5_000_000
 MAX_BYTES = 2_000_000_000
+BLUEST_MASK = 3_000.0  # Å; nm, µm and rest-frame Å all give smaller numbers, and would mask nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,8 @@ def parse_mask(text: str) -> tuple[float, float]:
         low = high = math.nan
     if not 0 <= low < high:
         raise DampwingError(f"a mask is two different wavelengths in Å, as 9300:9600, not {text!r}")
+    if high < BLUEST_MASK:
+        raise DampwingError(f"a mask is in observed Å, but {text!r} looks like nm, µm or rest Å")
     return low, high
 
 
