@@ -116,12 +116,15 @@ def wheel(session: nox.Session) -> None:
         (built,) = Path(scratch).glob("*.whl")
         session.install(str(built))
         exposures = sorted(str(path) for path in (public_data(session) / "j1342").glob("*.fits"))
+        row = f"J1342,{'|'.join(exposures)},7.5413,-26.76"
+        Path(scratch, "one.csv").write_text(f"name,files,z,abs_mag\n{row}\n", encoding="utf-8")
         for source in (str(built), f"git+{ROOT.as_uri()}"):
             session.install("--force-reinstall", "--no-deps", source)
             with session.chdir(scratch):
                 session.run("python", "-I", "-c", NO_EXTRAS)
                 session.run("dampwing", "demo", "--out", "out")
                 session.run("dampwing", "fit", *exposures, "--z", "7.5413", "--abs-mag", "-26.76")
+                session.run("dampwing", "fit", "--catalog", "one.csv", "--out", "out", "--no-plots")
                 shutil.rmtree("out")
 
 

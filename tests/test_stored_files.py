@@ -1,5 +1,6 @@
 """Files that a release wrote open whole in every later one. Never replace one in tests/stored."""
 
+import shutil
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -8,10 +9,13 @@ import numpy as np
 import pytest
 
 import dampwing
+from dampwing.continuum.held_out import held_out_folds
 from dampwing.continuum.model import load_continuum_model
 from dampwing.igm.gas_file import read_gas
 from dampwing.igm.simulation_file import read_simulations
 from dampwing.igm.topology import read_topology
+from dampwing.population.runner import Results
+from dampwing.population.survey import load_survey
 from dampwing.storage import atomic_path, open_hdf5
 from dampwing.transmission.model import load_transmission_model
 from tests.quasars import QUASAR, make_mock
@@ -20,6 +24,7 @@ STORED = Path(__file__).parent / "stored"
 READERS = {
     "fit_1.h5": dampwing.Fit.load,
     "continuum_model_1.h5": load_continuum_model,
+    "continuum_folds_1.h5": held_out_folds,
     "transmission_model_1.h5": load_transmission_model,
     "simulation_1.h5": read_simulations,
     "gas_1.h5": lambda path: read_gas(path, np.arange(2)),
@@ -36,7 +41,7 @@ def arrays_in(value):
 
 
 def test_every_stored_file_has_a_reader():
-    assert {path.name for path in STORED.iterdir()} == {*READERS, "population_1.h5"}
+    assert {path.name for path in STORED.iterdir()} == {*READERS, "population_1.h5", "catalog_1"}
 
 
 def test_a_fit_opens_whole():
@@ -57,6 +62,16 @@ def test_a_population_holds_its_draws():
         assert np.all((file["bins/x_hi"][()] > 0) & (file["bins/x_hi"][()] < 1))
 
 
+def test_a_catalogues_folder_opens_whole(tmp_path):
+    folder = shutil.copytree(STORED / "catalog_1", tmp_path / "fits")
+    shutil.copy(STORED / "fit_1.h5", folder / "quasars" / "mock_1_aa84e270" / "fit.h5")
+    fitted, lost = Results(folder).records()
+    assert fitted["x_hi"]["median"] == pytest.approx(0.5496342, abs=1e-6)
+    assert (fitted["status"], lost["status"]) == ("ok", "failed")
+    survey = load_survey(folder)
+    assert (survey.names, list(survey.left_out)) == (("mock 1",), ["typo"])
+
+
 def test_stored_models_fit_a_spectrum():
     fit = dampwing.fit(
         make_mock(x_hi=1.0, log_tq=4.0).as_spectrum(),
@@ -71,6 +86,7 @@ def test_stored_models_fit_a_spectrum():
     ("name", "total"),
     [
         ("continuum_model_1.h5", 28806916.0),
+        ("continuum_folds_1.h5", 28807301.2),
         ("transmission_model_1.h5", 22338824.2),
         ("simulation_1.h5", 257386.641),
         ("gas_1.h5", 4098029.64),

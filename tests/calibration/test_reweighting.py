@@ -105,3 +105,13 @@ def test_the_command_tests_a_marginal_and_reweights_a_posterior(tmp_path, capsys
     assert main(["coverage", str(tmp_path / "out/weights.npy")]) == 2
     assert main(["coverage", str(tmp_path / "real.h5")]) == 2
     assert "no array named 'truths'" in capsys.readouterr().err
+
+
+def test_the_command_refuses_to_reweight_a_posterior_of_other_parameters(tmp_path, capsys):
+    rng, mocks, real = np.random.default_rng(0), tmp_path / "mocks.npz", tmp_path / "real.npz"
+    np.savez(mocks, samples=rng.normal(size=(20, 50, 2)), truths=rng.normal(size=(20, 2)))
+    np.savez(real, samples=rng.normal(size=(50, 3)))
+    command = ["coverage", str(mocks), "--reweight", str(real)]
+    assert main(command) == 2
+    assert "real.npz: has 3 parameters, but the mocks have 2" in capsys.readouterr().err
+    assert main([*command, "--parameter", "0"]) == 0

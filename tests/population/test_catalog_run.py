@@ -67,6 +67,21 @@ def test_bad_spectra_are_reported_and_stop_nothing(fit, spectra, tmp_path):
     assert main(["fit", "--catalog", write_table(tmp_path, rows), "--out", str(tmp_path)]) == 2
 
 
+@pytest.mark.parametrize("slip", ["--z-err=5", "--resolution=1", "--wave-unit=anstrom"])
+def test_a_slip_in_a_flag_costs_no_finished_fit(fit, spectra, tmp_path, slip):
+    fit(plain_rows(spectra, 1), *QUICK)
+    command = ["fit", "--catalog", str(tmp_path / "table.csv"), "--out", str(tmp_path / "out")]
+    assert main([*command, *QUICK, slip]) == 2
+    assert fit(plain_rows(spectra, 1), *QUICK)["reused"] == 1
+
+
+def test_a_newer_releases_folder_is_left_as_it_is(spectra, tmp_path, capsys):
+    (index := tmp_path / runner.INDEX).write_text(newer := '{"format_version": 99}')
+    table = write_table(tmp_path, plain_rows(spectra, 1))
+    assert main(["fit", "--catalog", table, "--out", str(tmp_path), *QUICK]) == 2
+    assert "newer dampwing" in capsys.readouterr().err and index.read_text() == newer
+
+
 def test_the_results_never_replace_the_catalogue(spectra, tmp_path):
     table = shutil.copy(write_table(tmp_path, plain_rows(spectra, 1)), tmp_path / "results.csv")
     assert main(["fit", "--catalog", str(table), "--out", str(tmp_path), *QUICK]) == 2

@@ -53,14 +53,21 @@ class SampleFile:
             return Coverage.from_samples(self["samples"], self["truths"], parameters=chosen)
 
     def reweighted(
-        self, coverage: Coverage, parameters: Sequence[str] | None, use_log_prob: bool
+        self, coverage: Coverage, mocks: "SampleFile", parameters: Sequence[str] | None
     ) -> tuple[Array, dict[str, Array]]:
         """The weights of one posterior's draws, and the draws of each parameter."""
         with blaming(self.path):
             samples = self["samples"]
             if samples.ndim not in (1, 2) or samples.dtype.kind not in "fiu" or not samples.size:
                 raise DampwingError("expected numbers of shape (draws, parameters) in 'samples'")
-            if not use_log_prob:
+            if not parameters and "samples" in mocks.arrays:
+                ours, theirs = len(self.names(1)), len(mocks.names(2))
+                if ours != theirs:
+                    raise DampwingError(
+                        f"has {ours} parameters, but the mocks have {theirs}; "
+                        "name those they share with --parameter"
+                    )
+            if parameters or not mocks.has_log_prob():
                 chosen = self._indices(parameters, 1)
                 weights = coverage.weights_from_samples(samples, parameters=chosen)
             elif self["log_prob"].shape == samples.shape[:1]:

@@ -45,7 +45,8 @@ def run_catalog(args: argparse.Namespace) -> None:
     entries = read_catalog(args.catalog)
     options = {name: getattr(args, name) for name in SHARED} | {"masks": tuple(args.mask or ())}
     reading = reading_options(args)
-    models, hashes = _models(args, reading)
+    _check_settings(args, reading)
+    models, hashes = _models(args)
     outputs = ("fit.h5", "summary.json", *(() if args.no_plots else PLOTS))
     results = runner.Results(Path(args.out))
     table, report = results.root / "results.csv", results.root / "report.html"
@@ -107,21 +108,24 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise DampwingError(f"--workers must be at least 1, not {args.workers}")
 
 
-def _models(
-    args: argparse.Namespace, reading: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The paths of the user's models, and the hashes of all models in use.
+def _check_settings(args: argparse.Namespace, reading: dict[str, Any]) -> None:
+    """Refuse what would fail for every row, before any finished fit is cleared."""
+    from dampwing.inference.fitting import LARGEST_Z_ERR, check_method
+    from dampwing.spectra.options import ReadOptions, check_resolution
 
-    What would fail for every row is refused here, before any finished fit is cleared.
-    """
+    ReadOptions(**reading)
+    check_resolution(args.resolution)
+    check_method(args.likelihood, args.sampler, args.draws, args.seed)
+    if not 0 <= args.z_err <= LARGEST_Z_ERR:
+        raise DampwingError(f"--z-err must be from 0 to {LARGEST_Z_ERR:g}, not {args.z_err:g}")
+
+
+def _models(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The paths of the user's models, which must open, and the hashes of all models in use."""
     from dampwing.continuum.model import load_continuum_model
-    from dampwing.inference.fitting import check_method
-    from dampwing.spectra.options import ReadOptions
     from dampwing.storage import SHIPPED, sha256_of
     from dampwing.transmission.model import load_transmission_model
 
-    ReadOptions(**reading)
-    check_method(args.likelihood, args.sampler, args.draws, args.seed)
     paths, hashes = {}, {}
     for name, load in zip(MODELS, (load_continuum_model, load_transmission_model), strict=True):
         shipped = SHIPPED / f"{name.removesuffix('_model')}.h5"

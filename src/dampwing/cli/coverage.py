@@ -44,10 +44,7 @@ def run(args: argparse.Namespace) -> None:
     coverage = mocks.coverage(args.parameter)
     result = coverage.summary()
     if args.reweight:
-        use_log_prob = mocks.has_log_prob() and not args.parameter
-        weights, draws = SampleFile(args.reweight).reweighted(
-            coverage, args.parameter, use_log_prob
-        )
+        weights, draws = SampleFile(args.reweight).reweighted(coverage, mocks, args.parameter)
         result["effective_samples"] = effective_samples(weights)
         result["original"] = {name: weighted_summary(x) for name, x in draws.items()}
         result["reweighted"] = {name: weighted_summary(x, weights) for name, x in draws.items()}

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from dampwing.continuum.model import ContinuumModel
+from dampwing.errors import DampwingError
 from dampwing.storage import SHIPPED, PathLike, create_hdf5, open_hdf5, read_provenance
 from dampwing.units import Array
 
@@ -54,6 +55,8 @@ def _coarse(values: Array) -> Array:
 
 def _read_folds(path: PathLike) -> list[Fold]:
     with open_hdf5(path, KIND, FORMAT) as file:
+        if not len(file):
+            raise DampwingError(f"{path}: holds no folds")
         provenance = read_provenance(file)
         return [
             Fold(

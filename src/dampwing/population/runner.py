@@ -40,14 +40,19 @@ class Results:
 
     def names(self) -> list[str]:
         """The rows of the latest catalogue. Folders left by rows since removed do not count."""
+        if (names := self.read_index()) is None:
+            raise DampwingError(f"{self.root / INDEX}: damaged; fit the catalogue again")
+        return names
+
+    def read_index(self) -> list[str] | None:
+        """The names, or None if they are missing or damaged. A newer format is refused."""
         try:
             index = json.loads((self.root / INDEX).read_text(encoding="utf-8"))
-            names, version = [str(name) for name in index["names"]], int(index["format_version"])
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise DampwingError(f"{self.root / INDEX}: damaged; fit the catalogue again") from error
-        if version > FORMAT_VERSION:
-            raise DampwingError(f"{self.root / INDEX}: written by a newer dampwing; upgrade")
-        return names
+            if int(index["format_version"]) <= FORMAT_VERSION:
+                return [str(name) for name in index["names"]]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        raise DampwingError(f"{self.root / INDEX}: written by a newer dampwing; upgrade")
 
     def record(self, name: str) -> dict[str, Any]:
         """Its "status" is "ok", "poor fit", "failed" or "not fitted"."""
@@ -79,6 +84,7 @@ def plan(
     names of the files that a finished folder holds.
     """
     results = Results(Path(out).absolute())
+    results.read_index()  # so that a newer release's folder is left as it is
     index = {"format_version": FORMAT_VERSION, "names": [entry.name for entry in entries]}
     write_json(results.root / INDEX, index)
     jobs = []

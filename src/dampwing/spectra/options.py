@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dampwing.errors import DampwingError
+from dampwing.spectra.unit_names import wave_unit_named
 
 MAX_PIXELS = 5_000_000
 MAX_BYTES = 2_000_000_000
@@ -32,6 +33,10 @@ class ReadOptions:
             raise DampwingError(
                 f"mask_polarity must be good, bad or ignore, not {self.mask_polarity!r}"
             )
+        if self.wave_unit and not wave_unit_named(self.wave_unit):
+            raise DampwingError(
+                f"unknown wavelength unit {self.wave_unit!r}; --wave-unit takes angstrom, nm or um"
+            )
         known = r"(?i)f_?(lam|nu|λ|ν)|erg|jy|jansky|hz|w ?[/ ] ?m|ph"
         if self.flux_unit and not re.search(known, self.flux_unit):
             raise DampwingError(f"unknown flux unit {self.flux_unit!r}; try flam, fnu or uJy")
@@ -55,6 +60,11 @@ def parse_mask(text: str) -> tuple[float, float]:
     if high < BLUEST_MASK:
         raise DampwingError(f"a mask is in observed Å, but {text!r} looks like nm, µm or rest Å")
     return low, high
+
+
+def check_resolution(resolution: float | None) -> None:
+    if resolution is not None and not 10 <= resolution < math.inf:
+        raise DampwingError(f"the resolution is λ/FWHM, 10 or more, not {resolution:g}")
 
 
 def check_pixel_count(count: int) -> None:
