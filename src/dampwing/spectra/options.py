@@ -35,7 +35,8 @@ class ReadOptions:
             )
         if self.wave_unit and not wave_unit_named(self.wave_unit):
             raise DampwingError(
-                f"unknown wavelength unit {self.wave_unit!r}; --wave-unit takes angstrom, nm or um"
+                f"unknown wavelength unit {self.wave_unit!r}; "
+                "--wave-unit takes angstrom, nm, um or log10"
             )
         known = r"(?i)f_?(lam|nu|λ|ν)|erg|jy|jansky|hz|w ?[/ ] ?m|ph"
         if self.flux_unit and not re.search(known, self.flux_unit):
