@@ -23,6 +23,7 @@ from dampwing.units import Array
 CHAINS = 4
 TREE_DEPTH = 10
 STEPS_PER_REPORT = 10
+MIXED_R_HAT, MIXED_ESS = 1.05, 200
 # The mixture keeps the components that hold this much of the closed-form posterior.
 KEPT_PROBABILITY = 0.995
 MOST_COMPONENTS = 384
@@ -53,6 +54,10 @@ class Chains:
     theta: Array  # (chains, draws, 2)
     eta: Array  # with s_norm in units of Problem.scale
     diagnostics: dict[str, Any]
+
+    @property
+    def mixed(self) -> bool:
+        return self.diagnostics["r_hat"] < MIXED_R_HAT and self.diagnostics["ess"] >= MIXED_ESS
 
 
 def make_target(
@@ -91,7 +96,7 @@ def make_target(
         count = np.searchsorted(np.cumsum(solution.probability[order]), KEPT_PROBABILITY) + 1
         index = solution.index[order[: min(count, MOST_COMPONENTS)]]
         j, k = np.divmod(index, len(mixture.means))
-        weights = (mixture.weights[:, k] * mixture.offset_weights[j]).reshape(*shape, -1)
+        weights = (mixture.weighting.of(k) * mixture.offset_weights[j]).reshape(*shape, -1)
         target = replace(target, selection=Selection.of(solution, index), weights=weights)
     return target, np.linalg.solve(root, (points[:CHAINS] - centre).T).T
 
@@ -139,24 +144,31 @@ def sample(
     draws: int = 1000,
     dense: bool = False,
     seed: int = 0,
+    doublings: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> list[Chains]:
-    """Run four chains on each of several targets of one shape."""
+    """Run four chains on each of several targets of one shape.
+
+    While any target's chains are not `mixed`, all go on to twice their draws, `doublings` times
+    at most.
+    """
     begin, advance = _programs(warmup, dense, jax.default_backend() != "cpu")
     with jax.enable_x64():
         batch, positions = jax.tree.map(lambda *leaves: jnp.stack(leaves), *targets)
         keys = jax.random.split(jax.random.PRNGKey(seed), (len(targets), CHAINS))
-        state, history = begin(batch, (positions, keys)), []
-        for done in range(0, warmup + draws, STEPS_PER_REPORT):
-            if progress:
-                progress(done / (warmup + draws))
-            state, records = advance(batch, state)
-            history.append(jax.device_get(records))
-    columns = [
-        np.concatenate(column, axis=2)[:, :, warmup : warmup + draws]
-        for column in zip(*history, strict=True)
-    ]
-    return [_chains(*one) for one in zip(*columns, strict=True)]
+        state = begin(batch, (positions, keys))
+        history: list[Any] = []
+        for end in warmup + draws * 2 ** np.arange(doublings + 1):
+            while (done := len(history) * STEPS_PER_REPORT) < end:
+                if progress:
+                    progress(float(done / end))
+                state, records = advance(batch, state)
+                history.append(jax.device_get(records))
+            columns = [np.concatenate(c, 2)[:, :, warmup:end] for c in zip(*history, strict=True)]
+            chains = [_chains(*one) for one in zip(*columns, strict=True)]
+            if all(one.mixed for one in chains):
+                break
+    return chains
 
 
 @cache  # compiling takes about as long as sampling one target
