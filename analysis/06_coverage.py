@@ -1,22 +1,26 @@
 """§5.2-5.4, Figure 11: the coverage test of the Gaussian likelihood, on the grid and by NUTS."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.bootstrap import estimate
 from analysis.drawing import BLUE, ORANGE
 from analysis.ensembles import Ensemble, scored, transmission_model
 from analysis.output import Output
-from analysis.sampled import sampled
+from analysis.sampled import sampled, warmup_for
 from analysis.score_numbers import coverage_numbers
 from analysis.sizes import Sizes
 from dampwing.calibration.coverage import Coverage
+from dampwing.inference.nuts import CHAINS, Chains
 from dampwing.inference.posterior import GridPosterior
 from dampwing.plots.coverage import draw_coverage
 from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
+from dampwing.units import Array
+from validation.nuts_agreement import LEVELS, quantile_error
 
 PAPER_MOCKS = 100
-POINTS = (0.16, 0.5, 0.84)
+POINTS = tuple(LEVELS.values())
 
 
 def run(sizes: Sizes, output: Output) -> dict:
@@ -44,44 +48,99 @@ def run(sizes: Sizes, output: Output) -> dict:
 
 def against_nuts(sizes: Sizes, output: Output) -> dict:
     ensemble, count, model = Ensemble.of(sizes), sizes.nuts_mocks, transmission_model()
-    scores, _ = scored(ensemble, "gaussian")
+    scores, continua = scored(ensemble, "gaussian")
     chains = sampled(ensemble, count, sizes.nuts_draws)
-    theta = np.array([np.concatenate(one.theta) for one in chains])
     posteriors = [GridPosterior(model.x_hi, model.log_tq, g) for g in scores.log_likelihood[:count]]
-    numbers = {"mocks": count, "draws": sizes.nuts_draws, "warmup": sizes.nuts_draws // 2}
-
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
-    panels = figure.subplots(1, 3)
-    for column, (name, label) in enumerate((("x_hi", X_HI_LABEL), ("log_tq", LOG_TQ_LABEL))):
-        on_grid = np.array([posterior.quantiles(name, POINTS) for posterior in posteriors])
-        by_nuts = np.quantile(theta[..., column], POINTS, axis=1).T
-        panels[column].plot(on_grid.ravel(), by_nuts.ravel(), "o", color=BLUE, ms=4)
-        panels[column].set_title(f"16, 50 and 84% points of {label}")
-        numbers[name] = estimate(np.mean, range(count), np.abs(by_nuts - on_grid))
-        numbers[name]["largest"] = np.abs(by_nuts - on_grid).max()
-        numbers[name]["grid_above_by"] = estimate(np.mean, range(count), on_grid - by_nuts)
-        numbers[name]["by_mock"] = np.mean(on_grid - by_nuts, axis=1)
-
-    levels = {
-        "grid": scores.credibility[:count],
-        "nuts": Coverage.from_samples(theta, scores.truth[:count]).levels,
+    # Chains that were run longer are thinned to the length of the rest.
+    thinned = [np.concatenate(c.theta[:, :: c.theta.shape[1] // sizes.nuts_draws]) for c in chains]
+    curves = {
+        "grid": Coverage(scores.credibility[:count]),
+        "NUTS": Coverage.from_samples(thinned, scores.truth[:count]),
     }
-    panels[2].plot(*levels.values(), "o", color=ORANGE, ms=4)
-    panels[2].set_title("mass of the contour through the truth")
-    for axes, ends in zip(panels, ((0, 1), (3, 8), (0, 1)), strict=True):
-        axes.plot(ends, ends, "--", color="0.4", lw=0.8)
-        axes.set(xlabel="grid", ylabel="NUTS")
+    numbers = sampler_numbers(chains, sizes.nuts_draws)
+
+    figure = Figure(figsize=(9.4, 8), layout="constrained")
+    (coverage, contours), differences = figure.subplots(2, 2, height_ratios=(1.25, 1))
+    draw_coverage(coverage, curves)
+    coverage.set_title("Gaussian likelihood")
+    contours.plot([0, 1], [0, 1], "--", color="0.3", lw=0.8)
+    contours.plot(curves["NUTS"].levels, curves["grid"].levels, "o", color="k", ms=3, alpha=0.6)
+    contours.set(xlabel="NUTS, with a density estimated from its draws", ylabel="grid")
+    contours.set_title("mass of the contour through the truth")
+
+    for column, (name, label) in enumerate((("x_hi", X_HI_LABEL), ("log_tq", LOG_TQ_LABEL))):
+        values = [one.theta[..., column] for one in chains]
+        by_nuts = np.array([np.quantile(one, POINTS) for one in values])
+        error = np.array([[quantile_error(one, point) for point in POINTS] for one in values])
+        difference = [posterior.quantiles(name, POINTS) for posterior in posteriors] - by_nuts
+        draw_differences(differences[column], by_nuts, difference, error)
+        differences[column].set(xlabel=f"{label} by NUTS", ylabel="grid less NUTS")
+        numbers[name] = difference_numbers(difference, error, continua[:count])
     output.figure("nuts_against_grid", figure)
 
-    found = [one.diagnostics for one in chains]
+    levels = {how.lower(): curve.levels for how, curve in curves.items()}
     return numbers | {
-        "inside_68": {how: int(np.sum(values <= 0.68)) for how, values in levels.items()},
-        "inside_95": {how: int(np.sum(values <= 0.95)) for how, values in levels.items()},
-        "device": found[0]["device"],
-        "r_hat_by_mock": [one["r_hat"] for one in found],
-        "largest_r_hat": max(one["r_hat"] for one in found),
-        "median_r_hat": np.median([one["r_hat"] for one in found]),
-        "median_ess_x_hi": np.median([one["ess_x_hi"] for one in found]),
-        "divergences": sum(one["divergences"] for one in found),
-        "gradients_per_draw": np.mean([one["gradients_per_draw"] for one in found]),
+        "coverage": {how: coverage_numbers(one, continua[:count]) for how, one in levels.items()},
+        "inside_68": {how: int(np.sum(one <= 0.68)) for how, one in levels.items()},
+        "inside_95": {how: int(np.sum(one <= 0.95)) for how, one in levels.items()},
     }
+
+
+def draw_differences(axes: Axes, by_nuts: Array, difference: Array, error: Array) -> None:
+    typical = rms(error)
+    axes.axhspan(-typical, typical, color="0.85", label="rms Monte Carlo error")
+    axes.axhline(0, ls="--", color="0.3", lw=0.8)
+    for n, (marker, colour) in enumerate((("v", BLUE), ("o", "k"), ("^", ORANGE))):
+        style = {"color": colour, "ms": 3.5, "alpha": 0.7, "label": f"{POINTS[n]:.0%}"}
+        axes.plot(by_nuts[:, n], difference[:, n], marker, **style)
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handletextpad=0.4,
+    )
+
+
+def difference_numbers(difference: Array, error: Array, continua: Array) -> dict:
+    """Of the grid less NUTS, (mocks, points). Its own value is the mean absolute difference."""
+    numbers = estimate(np.mean, continua, np.abs(difference)) | {
+        "largest": np.abs(difference).max(),
+        "grid_above_by": estimate(np.mean, continua, difference),
+        "rms": rms(difference),
+        "monte_carlo": rms(error),
+    }
+    for n, point in enumerate(LEVELS):
+        numbers[point] = {
+            "grid_above_by": estimate(np.mean, continua, difference[:, n]),
+            "rms": rms(difference[:, n]),
+            "monte_carlo": rms(error[:, n]),
+        }
+    return numbers
+
+
+def sampler_numbers(chains: list[Chains], draws: int) -> dict:
+    def each(key: str) -> Array:
+        return np.array([one.diagnostics[key] for one in chains])
+
+    return {
+        "mocks": len(chains),
+        "draws": draws,
+        "warmup": warmup_for(draws),
+        "device": chains[0].diagnostics["device"],
+        "run_longer": int(np.sum(each("draws") > draws)),
+        "not_mixed": sum(not one.mixed for one in chains),
+        "largest_r_hat": each("r_hat").max(),
+        "median_r_hat": np.median(each("r_hat")),
+        "least_ess": each("ess").min(),
+        "median_ess_x_hi": np.median(each("ess_x_hi")),
+        "divergences": int(each("divergences").sum()),
+        "divergent_share": each("divergences").sum() / (CHAINS * each("draws").sum()),
+        "gradients_per_draw": each("gradients_per_draw").mean(),
+    }
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

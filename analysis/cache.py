@@ -9,7 +9,7 @@ import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -88,20 +88,24 @@ def ledger(name: str) -> Iterator[dict[str, float]]:
     _booked.append(costs[name])
 
 
+def remembered(key: str, compute: Callable[[], Any]) -> Any:
+    """The result kept under `key`, which must hold all that `compute` depends on."""
+    path = CACHE / f"{key}.pickle"
+    if path.is_file():
+        value, costs = pickle.loads(path.read_bytes())
+    else:
+        with ledger(key) as costs:
+            value = compute()
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(pickle.dumps((value, costs)))
+    if _ledgers:
+        _ledgers[-1].update(costs)
+    return value
+
+
 def cached(function: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(function)
     def lookup(*arguments: Any) -> Any:
-        key = key_of(function, *arguments)
-        path = CACHE / f"{key}.pickle"
-        if path.is_file():
-            value, costs = pickle.loads(path.read_bytes())
-        else:
-            with ledger(key) as costs:
-                value = function(*arguments)
-            with atomic_path(path) as scratch:
-                scratch.write_bytes(pickle.dumps((value, costs)))
-        if _ledgers:
-            _ledgers[-1].update(costs)
-        return value
+        return remembered(key_of(function, *arguments), partial(function, *arguments))
 
     return lookup
