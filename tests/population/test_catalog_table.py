@@ -96,7 +96,6 @@ def test_ecsv_and_fits_with_empty_cells(tmp_path, suffix):
         (",f,7,-26", "name is empty"),
         ("a,f,7", "abs_mag is empty"),
         ("a,f,7,-26,9300", "a mask is"),
-        ("a,f,7,-26,1.35:1.45", "looks like nm, µm or rest Å"),
         ("a,f,7,5,-26,5", "more cells"),
     ],
 )

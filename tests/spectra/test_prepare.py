@@ -307,3 +307,9 @@ def test_the_sky_table_has_its_bands_and_lines():
     assert clear > 0.97 > 0.5 > gap
     i_band, _, h_band = sky_radiance([7_000, 8_000, 15_000, 17_000])
     assert h_band > 10 * i_band > 0
+
+
+def test_a_mask_in_the_wrong_unit_gets_a_warning(quasar):
+    observed = quasar.observe(20)
+    assert any("hides nothing" in w for w in quasar.prepare(*observed, masks=[(1.3, 1.4)]).warnings)
+    assert not quasar.prepare(*observed, masks=[(13_000, 13_100)]).warnings

@@ -9,6 +9,15 @@ from dampwing.spectra.rebin import covered
 from dampwing.units import to_velocity, to_wavelength
 
 DARK_FOREST_Z = 5.7  # above this, the forest passes no more than about a tenth of the light
+BLUEST_MASK = 3_000.0  # Å; nm, µm and rest-frame Å all give smaller numbers
+
+
+def mask_warnings(masks: Sequence[tuple[float, float]]) -> list[str]:
+    return [
+        f"the mask {low:g}:{high:g} hides nothing: masks are in observed Å, not nm, µm or rest Å"
+        for low, high in masks
+        if high < BLUEST_MASK
+    ]
 
 
 def coverage_warnings(bins: Pixels, z: float) -> list[str]:

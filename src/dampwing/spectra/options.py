@@ -10,7 +10,6 @@ from dampwing.spectra.unit_names import wave_unit_named
 
 MAX_PIXELS = 5_000_000
 MAX_BYTES = 2_000_000_000
-BLUEST_MASK = 3_000.0  # Å; nm, µm and rest-frame Å all give smaller numbers, and would mask nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +57,6 @@ def parse_mask(text: str) -> tuple[float, float]:
         low = high = math.nan
     if not 0 <= low < high:
         raise DampwingError(f"a mask is two different wavelengths in Å, as 9300:9600, not {text!r}")
-    if high < BLUEST_MASK:
-        raise DampwingError(f"a mask is in observed Å, but {text!r} looks like nm, µm or rest Å")
     return low, high
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.spectra.binned import BinnedSpectrum
-from dampwing.spectra.checks import coverage_warnings, trough_warnings
+from dampwing.spectra.checks import coverage_warnings, mask_warnings, trough_warnings
 from dampwing.spectra.cleaning import Cleaned, clean
 from dampwing.spectra.grid import HYBRID_BREAK, Grid
+from dampwing.spectra.options import check_resolution
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.rebin import covered, own_edges, rebin, response_matrix
 from dampwing.spectra.scatter import measure_scatter
@@ -30,8 +31,7 @@ def prepare(
     resolution: float | None = None,
 ) -> BinnedSpectrum:
     """Clean, join and rebin. `masks` are ranges in observed Å; `resolution` is λ/FWHM."""
-    if resolution is not None and not 10 <= resolution < np.inf:
-        raise DampwingError(f"the resolution is λ/FWHM, 10 or more, not {resolution:g}")
+    check_resolution(resolution)
     spectrum = spectrum.observed(z)
     ranges = _checked(masks)
     unit = _flux_unit(spectrum)
@@ -57,6 +57,7 @@ def prepare(
     if response is None and sum(map(len, state.parts)) > 2 * good.sum():
         sigma = sigma * _shared_noise(state, bins[good & ~telluric])
     state.warnings += [*coverage_warnings(bins[good], z), *trough_warnings(whole, z)]
+    state.warnings += mask_warnings(ranges)
     signal = np.median(flux[good] / sigma[good])
     if ranges:
         state.notes.append("masked " + ", ".join(f"{low:g}-{high:g} Å" for low, high in ranges))
