@@ -10,13 +10,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dampwing.calibration.mocks import Mock
-from dampwing.inference import nuts
+from dampwing.inference import components, nuts
 from dampwing.inference.closed_form import BLOCK, solve
 from dampwing.inference.fitting import set_up
 from dampwing.parallel import available_cores
@@ -59,16 +60,21 @@ def set_up_mock(mock: Mock) -> Any:
 def arithmetic(mock: Mock) -> float:
     """The floating-point operations in a default fit's matrix products and factorisations."""
     problem, mixture = set_up_mock(mock)
-    solution = solve(problem, mixture)
-    (count, size), rows = mixture.means.shape, len(problem.near.flux) + 1
+    solution = solve(problem, mixture, own_scatter=True)
+    size, rows = mixture.means.shape[1], len(problem.near.flux) + 1
+    alive = np.count_nonzero(mixture.weighting.marginal)
     layers = [matrix.shape for matrix, _ in load_transmission_model().layers]
-    weights = sum(a * b for a, b in layers[:-1]) + (layers[-1][0] + 2) * count
+    # About two thirds of the living components count in any one band of lifetimes.
+    weights = sum(a * b for a, b in layers[:-1]) + layers[-1][0] * (
+        2 * alive / 3 + len(solution.index)
+    )
     unknowns = len(solution.components.red.mean)
-    red_side = unknowns**2 * len(problem.red.flux) + unknowns**3
-    ranking = count * (2 * rows * size + size**2)
-    component = 2 * rows * size**2 + rows**2 * size + rows**3 / 3
-    evaluated = len(solution.index) + 2.5 * BLOCK
-    return 2 * len(mixture.weights) * weights + 5 * red_side + 4 * ranking + evaluated * component
+    red_side = unknowns**2 * len(problem.red.flux) + 3 * unknowns**3
+    ranking = alive * 4 * rows * size
+    component = rows**2 * size / 2 + rows**3 / 3
+    evaluated = len(solution.index) + 2.25 * BLOCK
+    nodes = mixture.x_hi.size * mixture.log_tq.size
+    return 2 * nodes * weights + 8 * red_side + ranking + evaluated * component
 
 
 def peak_flops() -> float:
@@ -78,17 +84,24 @@ def peak_flops() -> float:
 
 
 def gradient_seconds(mock: Mock) -> dict[str, float]:
-    """One chain's share of a vectorised gradient, in each form of the exact likelihood."""
+    """One gradient in each form of the exact likelihood, in a compiled loop as NUTS takes them."""
     problem, mixture = set_up_mock(mock)
-    target = nuts.make_target(solve(problem, mixture), mixture, np.random.default_rng(0))
-    times = {}
+    target, starts = nuts.make_target(solve(problem, mixture), mixture, np.random.default_rng(0))
     with jax.enable_x64():
-        target = jax.device_put(target)
-        for name in ("dense", "structured"):
-            gradient = jax.value_and_grad(partial(nuts.potential, dense=name == "dense"), 1)
-            chains = jax.jit(jax.vmap(gradient, (None, 0)))
-            times[name] = seconds(lambda f=chains: jax.block_until_ready(f(*target)), 200)
-    return {name: value / nuts.CHAINS for name, value in times.items()}
+        target, positions = jax.device_put((target, np.tile(starts, (50, 1))))
+
+        def loop(dense: bool) -> Callable[[], Any]:
+            gradient = jax.value_and_grad(partial(nuts.potential, dense=dense), 1)
+            program = jax.jit(lambda target, points: jax.lax.map(partial(gradient, target), points))
+            return lambda: jax.block_until_ready(program(target, positions))
+
+        loops = {"dense": loop(True), "structured": loop(False)}
+        times = [[seconds(run) for run in loops.values()] for _ in range(11)]
+    return dict(zip(loops, np.median(times, axis=0) / len(positions), strict=True))
+
+
+def warm_seconds(sample: list[Mock]) -> float:
+    return float(np.median([seconds(lambda one=one: one.fit().summary(), 3) for one in sample]))
 
 
 def main() -> None:
@@ -101,8 +114,11 @@ def main() -> None:
     mock = sample[0]
     mock.fit()
     with threadpool_limits(1):
-        warm = np.median([seconds(lambda one=one: one.fit().summary(), 3) for one in sample])
+        warm = warm_seconds(sample)
+        with patch.object(components, "COMPILED", False):
+            uncompiled = warm_seconds(sample)
         numbers: dict[str, Any] = {"warm_seconds": warm, "peak_flops": peak_flops()}
+    numbers["uncompiled_seconds"] = uncompiled
     numbers["operations"] = np.median([arithmetic(one) for one in sample])
     numbers["gradient_seconds"] = gradient_seconds(mock)
 

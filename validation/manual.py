@@ -57,7 +57,7 @@ def nuts_agreement() -> str:
         for mock in mocks
     ]
     return (
-        "The 16 / 50 / 84% points of the Gaussian likelihood, from the closed form and from dense "
+        "The 16 / 50 / 84% points of the Gaussian likelihood, from the closed form and from "
         f"NUTS with 4 chains of {mocks[0]['diagnostics']['draws']} ({command('nuts_agreement')}). "
         "Brackets hold NUTS's Monte Carlo error, in hundredths.\n\n"
     ) + table(("x_HI, grid", "x_HI, NUTS", "log t_Q, grid", "log t_Q, NUTS", "R-hat"), rows)
@@ -130,6 +130,11 @@ def speed() -> str:
     rows = [
         ("the paper's method", f"{found['baseline_seconds']:.0f} s", ""),
         ("the default fit, warm, on one core", f"{1e3 * warm:.1f} ms", ""),
+        (
+            "the same, without the compiled kernel",
+            f"{1e3 * found['uncompiled_seconds']:.1f} ms",
+            "",
+        ),
         *((f"one {name} gradient", f"{1e3 * time:.2f} ms", "") for name, time in gradient.items()),
         *(
             (f"{labels[key]}, cold", f"{one['seconds']:.2f} s", f"{one['megabytes']:.0f} MB")

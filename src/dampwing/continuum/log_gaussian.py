@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from dampwing.continuum import rest_frame
 from dampwing.continuum.kernels import covariance_components, spline_basis, spline_projector
+from dampwing.continuum.model import TAIL_DOF
 from dampwing.continuum.observations import Observation
 from dampwing.continuum.rest_frame import VELOCITY
 from dampwing.spectra.grid import Grid, averaging_matrix
@@ -21,7 +22,6 @@ from dampwing.units import Array
 GRID = Grid(np.arange(-11_000.0, 155_001.0, 500.0))
 REDSHIFT_ERROR = 700.0  # km/s, of a training spectrum
 FOREST_LEVEL_ERROR = 0.03  # of a continuum fitted through the forest, as a whole
-TAIL_DOF = 8.0  # Student-t weights keep an odd quasar from setting the covariance
 FAINT = 5.0  # S/N at which a quasar counts half
 MEAN_DAMPING = 1e3  # steadies the mean where no spectrum constrains it
 KERNEL_STEPS = 8

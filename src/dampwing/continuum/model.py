@@ -15,6 +15,7 @@ from dampwing.units import Array
 KIND = "continuum model"
 FORMAT = 1
 WHITE_PIXEL = 500.0  # km/s; the pixel that `residual_white` is quoted for
+TAIL_DOF = 8.0  # quasars scatter as a Student-t, so that an odd one does not set the covariance
 ARRAYS = (
     "velocity",
     "mean",
@@ -98,8 +99,10 @@ class ContinuumModel:
         values, sums = self._tables
         position = (grid.edges - shift - self.velocity[0]) / self.pixel + 0.5
         index = np.clip(position.astype(int), 0, len(values) - 1)
-        integral = sums[index] + (position - index)[:, None] * values[index]
-        rows = (np.diff(integral, axis=0) / np.diff(position)[:, None]).T.copy()
+        integral = values.take(index, axis=0)
+        integral *= (position - index)[:, None]
+        integral += sums.take(index, axis=0)
+        rows = np.diff(integral, axis=0).T * (1 / np.diff(position))
         return BinnedContinuum(
             mean=rows[0],
             basis=rows[3 : 3 + self.n_latent],

@@ -9,8 +9,8 @@ import numpy as np
 from dampwing.continuum import rest_frame
 from dampwing.continuum.held_out import Fold
 from dampwing.continuum.kernels import spline_basis
-from dampwing.continuum.log_gaussian import TAIL_DOF, LogGaussian, fit_log_gaussian
-from dampwing.continuum.model import ContinuumModel
+from dampwing.continuum.log_gaussian import LogGaussian, fit_log_gaussian
+from dampwing.continuum.model import TAIL_DOF, ContinuumModel
 from dampwing.continuum.observations import PROXIMITY, Observation
 from dampwing.continuum.scoring import bin_observation, score
 from dampwing.continuum.splits import fold_numbers, in_test_set

@@ -1,14 +1,15 @@
 """The default path: the likelihood on the whole (x_HI, log t_Q) grid, without sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dampwing.inference.components import Components
 from dampwing.inference.problem import Problem
+from dampwing.inference.quasar_scatter import with_own_scatter
 from dampwing.inference.red_side import Estimate, condition_on_red, eta_of, first_estimate, tame
 from dampwing.transmission.mixture import Mixture
-from dampwing.transmission.profiles import wing_extension
+from dampwing.transmission.profiles import far_wing
 from dampwing.units import Array
 
 BLOCK = 64  # components factorised at once
@@ -21,11 +22,12 @@ class Solution:
     """The components that matter, and their likelihoods."""
 
     components: Components
-    estimate: Estimate
+    estimate: Estimate  # near the posterior mean
     index: Array
     log_likelihood: Array
     chi2: Array
     probability: Array  # posterior, over `index`
+    red_chi2: float  # under the model as trained: the quasar's own scatter would hide a bad fit
 
     def relative_likelihood(self) -> Array:
         """Each kept component's likelihood over the largest, times its redshift offset's weight."""
@@ -44,22 +46,34 @@ class Solution:
 
 
 def solve(
-    problem: Problem, mixture: Mixture, *, tolerance: float = TOLERANCE, passes: int = 2
+    problem: Problem, mixture: Mixture, *, own_scatter: bool = False, tolerance: float = TOLERANCE
 ) -> Solution:
-    """Estimate the continuum from the red side, refine that with all pixels, and evaluate."""
-    wing = wing_extension(problem.grid)[:, -1]
-    estimate = first_estimate(problem, wing)
-    components = Components.of(problem, mixture, condition_on_red(problem, wing, estimate))
+    """Estimate the continuum from the red side, refine its shift with all pixels, and evaluate.
+
+    With `own_scatter`, the solution's problem has the scatter that this quasar's red side shows.
+    """
+    wing = far_wing(problem.grid)
+    first = first_estimate(problem, wing)
+    red = as_trained = condition_on_red(problem, wing, first)
+    if own_scatter:
+        problem = with_own_scatter(problem, red)
+        red = condition_on_red(problem, wing, first)
+    components = Components.of(problem, mixture, red)
     order = components.ranked()
-    for _ in range(passes - 1):
-        estimate = _posterior_mean(_evaluate_in_order(components, estimate, order[: 2 * BLOCK], 0))
-        components = Components.of(problem, mixture, condition_on_red(problem, wing, estimate))
-    return _evaluate_in_order(components, estimate, order, tolerance)
+    estimate = _posterior_mean(components, order[: 2 * BLOCK])
+    # The lines' strength sets the size of the errors near Lyα. Taken from those same pixels, it
+    # would give faint draws more weight than bright ones, and bias x_HI upwards.
+    eta = np.concatenate([estimate.eta[:1], first.eta[1:-1], estimate.eta[-1:]])
+    red = condition_on_red(problem, wing, replace(estimate, eta=eta))
+    components = Components.of(problem, mixture, red)
+    evaluated = _evaluate_in_order(components, order, tolerance)
+    return Solution(components, estimate, *evaluated, red_chi2=as_trained.chi2)
 
 
 def _evaluate_in_order(
-    components: Components, estimate: Estimate, order: Array, tolerance: float
-) -> Solution:
+    components: Components, order: Array, tolerance: float
+) -> tuple[Array, Array, Array, Array]:
+    """The components that it came to, and the log likelihood, χ² and probability of each."""
     log_prior = components.mixture.log_prior
     results, evidence, idle = [], -np.inf, 0
     for start in range(0, len(order), BLOCK):
@@ -73,12 +87,13 @@ def _evaluate_in_order(
     log_likelihood, chi2 = (np.concatenate(part) for part in zip(*results, strict=True))
     index = order[: len(chi2)]
     probability = np.exp(log_likelihood + log_prior[index] - evidence)
-    return Solution(components, estimate, index, log_likelihood, chi2, probability)
+    return index, log_likelihood, chi2, probability
 
 
-def _posterior_mean(solution: Solution) -> Estimate:
-    best = np.argsort(-solution.probability)[: BLOCK // 4]
-    unknowns, _ = solution.components.condition(solution.index[best])
-    mean = np.average(unknowns, axis=0, weights=solution.probability[best])
-    problem = solution.components.problem
+def _posterior_mean(components: Components, index: Array) -> Estimate:
+    score = components.evaluate(index)[0] + components.mixture.log_prior[index]
+    best = np.argsort(-score)[: BLOCK // 4]
+    unknowns, _ = components.condition(index[best])
+    mean = np.average(unknowns, axis=0, weights=np.exp(score[best] - score.max()))
+    problem = components.problem
     return Estimate(tame(problem, eta_of(problem, mean)), float(np.clip(mean[-1], 0.0, 0.2)))

@@ -128,8 +128,8 @@ class Components:
         normal = np.zeros((*scatter.shape[::2], 1))
         if rng is not None:
             # Matheron's rule: draw before the data, then correct by what that draw misses.
-            root = np.linalg.cholesky(self.red.precision)
-            unknowns = np.linalg.solve(root.T, rng.standard_normal(unknowns.shape).T).T
+            root = np.linalg.cholesky(self.red.covariance)
+            unknowns = rng.standard_normal(unknowns.shape) @ root.T
             normal = rng.standard_normal(normal.shape)
             residual = residual + (scatter @ normal)[..., 0]
             residual -= near.observe(transmission * (unknowns @ near.modes))

@@ -9,7 +9,7 @@ from dampwing.inference.components import Components
 from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.red_side import condition_on_red, eta_of
 from dampwing.transmission.nodes import hat_weights
-from dampwing.transmission.profiles import wing_extension
+from dampwing.transmission.profiles import far_wing
 from dampwing.units import Array
 
 
@@ -52,7 +52,7 @@ def draw_given_samples(
 ) -> Draws:
     """Complete `count` of a sampler's draws of θ and η with a continuum and a transmission."""
     problem, mixture = solution.components.problem, solution.components.mixture
-    wing = wing_extension(problem.grid)[:, -1]
+    wing = far_wing(problem.grid)
     candidates = solution.index[np.argsort(-solution.probability)]
     rows = np.linspace(0, len(theta) - 1, min(count, len(theta))).astype(int)
     spectra = []

@@ -114,7 +114,7 @@ def fit_binned(
     continuum = continuum_model or load_continuum_model()
     transmission = transmission_model or load_transmission_model()
     problem, mixture = set_up(spectrum, abs_mag, continuum, transmission, z_err)
-    solution = solve(problem, mixture)
+    solution = solve(problem, mixture, own_scatter=True)
     goodness = assess(solution)  # its limits are set for the mixture, whichever likelihood is used
     warnings = [*spectrum.warnings, *goodness.warnings()]
     if likelihood == "gaussian":

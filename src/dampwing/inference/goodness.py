@@ -70,16 +70,16 @@ class Goodness:
 def assess(solution: Solution) -> Goodness:
     problem = solution.components.problem
     near = _normal_score(solution.chi2, len(problem.near.flux))
-    shift = float(solution.estimate.eta[-1])
-    continuum = solution.components.red.continuum
-    around_lya = np.abs(problem.grid.velocity) < 2_500
+    model, xi, shift = problem.continuum, solution.estimate.eta[1:-1], solution.estimate.eta[-1]
+    continuum = (model.mean + xi @ model.basis) * (1 + model.residual_mean)
+    around_lya = np.abs(model.velocity + shift) < 2_500
     return Goodness(
-        red_side=float(_normal_score(solution.components.red.chi2, len(problem.red.flux) - 2)),
+        red_side=float(_normal_score(solution.red_chi2, len(problem.red.flux) - 2)),
         proximity_zone=float(solution.probability @ near),
-        line_shift=shift / problem.shift_sigma if problem.shift_sigma else 0.0,
-        shift_kms=shift,
+        line_shift=float(shift / problem.shift_sigma) if problem.shift_sigma else 0.0,
+        shift_kms=float(shift),
         log_odds_dla=log_odds_of_dla(solution),
-        lya_level=float(continuum[around_lya].min() / solution.estimate.eta[0]),
+        lya_level=float(continuum[around_lya].min()),
     )
 
 

@@ -67,7 +67,7 @@ class Transmission(NamedTuple):
 
 def continuum_table(problem: Problem) -> Any:
     """The continuum model at a ladder of velocity shifts: (shifts, curves, pixels)."""
-    models = [problem.continuum.on_grid(problem.grid, shift) for shift in SHIFTS]
+    models = [problem.continuum_on_grid(shift) for shift in SHIFTS]
     return np.array(
         [
             np.vstack([m.residual_mean, m.residual_white, m.mean, m.basis, m.residual_factor])

@@ -13,7 +13,7 @@ import numpy as np
 from dampwing.inference.closed_form import Solution
 from dampwing.inference.gaussians import LOG_2PI, gram, log_normal
 from dampwing.inference.likelihood import Continuum, Data
-from dampwing.transmission.profiles import count_near, wing_extension
+from dampwing.transmission.profiles import count_near, far_wing
 
 
 class Selection(NamedTuple):
@@ -41,7 +41,7 @@ class Selection(NamedTuple):
             Data(data.flux[~near], data.variance[~near], data.keep[~near], response[~near]),
             (bases @ mixture.means[k, :, None])[..., 0],
             scatter @ scatter.mT,
-            wing_extension(problem.grid)[:, -1],
+            far_wing(problem.grid),
             np.float64(solution.estimate.amplitude),
         )
 

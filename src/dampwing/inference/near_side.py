@@ -32,7 +32,7 @@ class NearSide:
             response = np.pad(response, (0, 1))
             response[-1, -1] = 1
         modes = np.column_stack([red.modes[:, near.pixels], np.eye(len(red.modes))[-1]])
-        gain = np.linalg.solve(red.precision, modes)
+        gain = red.covariance @ modes
         return cls(
             flux=np.append(near.flux, 0.0),
             variance=np.append(near.variance, 0.0),

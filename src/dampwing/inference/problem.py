@@ -1,11 +1,11 @@
 """What every path to the posterior shares: the data, the continuum model and the prior on η."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from dampwing.continuum.model import ContinuumModel
+from dampwing.continuum.model import WHITE_PIXEL, BinnedContinuum, ContinuumModel
 from dampwing.errors import DampwingError
 from dampwing.spectra.binned import BinnedSpectrum
 from dampwing.spectra.grid import Grid
@@ -31,9 +31,9 @@ class Rows:
         """Map the last axis from `pixels` to the data."""
         return model if self.response is None else model @ self.response.T
 
-    def noise(self, white: Array) -> Array:
-        """The data's variance, plus that of independent errors in each of `pixels`."""
-        return self.variance + (white if self.response is None else white @ self.response.T**2)
+    def independent(self, variance: Array) -> Array:
+        """The variance that independent errors in each of `pixels` add to the data."""
+        return variance if self.response is None else variance @ self.response.T**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,20 @@ class Problem:
     spectrum: BinnedSpectrum
     continuum: ContinuumModel
     shift_sigma: float
+    spread: float = 1.0  # multiplies the covariance of ξ and of δ's smooth part
+    roughness: float = 0.0  # is added to the variance of δ's independent part, per 500 km/s
 
     @property
     def grid(self) -> Grid:
         return self.spectrum.grid
+
+    def continuum_on_grid(self, shift: float) -> BinnedContinuum:
+        binned = self.continuum.on_grid(self.grid, shift)
+        return replace(
+            binned,
+            residual_factor=binned.residual_factor * np.sqrt(self.spread),
+            residual_white=binned.residual_white + self.roughness * WHITE_PIXEL / self.grid.width,
+        )
 
     @cached_property
     def scale(self) -> float:
@@ -68,7 +78,7 @@ class Problem:
         """η = prior_mean + prior_root @ u, with u standard normal."""
         root = np.zeros((len(self.prior_mean),) * 2)
         root[0, 0], root[-1, -1] = NORM_PRIOR_SIGMA, self.shift_sigma
-        root[1:-1, 1:-1] = np.linalg.cholesky(self.continuum.coefficient_covariance)
+        root[1:-1, 1:-1] = np.linalg.cholesky(self.spread * self.continuum.coefficient_covariance)
         return root
 
     @cached_property

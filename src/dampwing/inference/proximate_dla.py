@@ -36,11 +36,12 @@ def log_odds_of_dla(solution: Solution) -> float:
     # Most spectra have light where the absorber would be black, which settles it at once.
     black = near.observe(templates) < BLACK
     excess = near.flux - BLACK * near.observe(red.continuum[near.pixels])
-    possible = ~(black & (excess > 4 * np.sqrt(near.variance))).any(axis=-1)
+    possible = np.sum(black & (excess > 4 * np.sqrt(near.variance)), axis=-1) == 0
     if not possible.any():
         return RULED_OUT
 
-    log_prior, evidences = components.mixture.log_prior, []
+    log_prior = components.mixture.log_prior
+    evidences: list[Array] = []
     for at_velocity, chosen in zip(templates, possible, strict=True):
         trials = [
             replace(components, near=components.near.shaded(shade)) for shade in at_velocity[chosen]

@@ -31,8 +31,11 @@ class RedSide:
     offset: Array
     modes: Array  # (unknowns, pixels)
     white: Array
+    weight: Array  # (red rows,) 1/σ; it has been applied to the next two
+    design: Array  # (unknowns, red rows)
+    residual: Array
     mean: Array  # of the unknowns, given the red pixels
-    precision: Array
+    covariance: Array
     chi2: float
     log_likelihood: float
 
@@ -48,7 +51,7 @@ def condition_on_red(
     """`wing` is the far wing's absorption in each pixel, for unit amplitude."""
     model, eta = problem.continuum, estimate.eta
     norm, xi, shift = eta[0], eta[1:-1], eta[-1]
-    binned = model.on_grid(problem.grid, shift)
+    binned = problem.continuum_on_grid(shift)
     bias = 1 + binned.residual_mean
     shape = binned.mean + xi @ binned.basis
     continuum = norm * shape * bias
@@ -67,17 +70,30 @@ def condition_on_red(
     design = modes[:, red.pixels] * transmission
     design[-1] = -absorbed
     expected = offset[red.pixels] * transmission + estimate.amplitude * absorbed
-    weight = red.noise(white[red.pixels] * transmission**2) ** -0.5
+    weight = (red.variance + red.independent(white[red.pixels] * transmission**2)) ** -0.5
     design = red.observe(design) * weight
     residual = (red.flux - red.observe(expected)) * weight
 
     precision = design @ design.T + np.eye(len(design))
     pull = design @ residual
-    mean = np.linalg.solve(precision, pull)
-    chi2 = float(residual @ residual - pull @ mean)
+    covariance = np.linalg.inv(precision)
+    mean = covariance @ pull
+    chi2 = float(np.sum((residual - mean @ design) ** 2) + mean @ mean)
     log_determinant = np.linalg.slogdet(precision)[1] - 2 * np.log(weight).sum()
     log_likelihood = -0.5 * (chi2 + log_determinant + len(weight) * np.log(2 * np.pi))
-    return RedSide(continuum, offset, modes, white, mean, precision, chi2, log_likelihood)
+    return RedSide(
+        continuum,
+        offset,
+        modes,
+        white,
+        weight,
+        design,
+        residual,
+        mean,
+        covariance,
+        chi2,
+        log_likelihood,
+    )
 
 
 def first_estimate(problem: Problem, wing: Array) -> Estimate:

@@ -1,6 +1,7 @@
 """Rest-frame velocity grids, and the averaging of one grid onto another."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,11 +38,11 @@ class Grid:
     def __len__(self) -> int:
         return len(self.edges) - 1
 
-    @property
+    @cached_property
     def velocity(self) -> Array:
         return 0.5 * (self.edges[1:] + self.edges[:-1])
 
-    @property
+    @cached_property
     def width(self) -> Array:
         return np.diff(self.edges)
 

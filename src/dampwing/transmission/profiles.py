@@ -1,5 +1,7 @@
 """Simulated transmission on a fitting grid, with the damping wing carried across the red side."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from dampwing.errors import DampwingError
@@ -23,13 +25,17 @@ def count_near(grid: Grid) -> int:
     return int(np.searchsorted(grid.velocity, FAR_WING_START))
 
 
+@lru_cache(maxsize=4)
+def far_wing(grid: Grid) -> Array:
+    """The far wing's absorption in each pixel, when that of its first pixel is 1."""
+    near = count_near(grid)
+    shape = wing_shape(grid.velocity[near:])
+    return np.concatenate([np.zeros(near), shape / shape[0]])
+
+
 def wing_extension(grid: Grid) -> Array:
     """(pixels, near + 1): absorption everywhere, from the near pixels and the first far one."""
-    near = count_near(grid)
-    extension = np.eye(len(grid), near + 1)
-    shape = wing_shape(grid.velocity[near:])
-    extension[near:, near] = shape / shape[0]
-    return extension
+    return np.column_stack([np.eye(len(grid), count_near(grid)), far_wing(grid)])
 
 
 def absorption_matrix(source_edges: Array, grid: Grid) -> Array:

@@ -48,7 +48,7 @@ class NetworkWeights:
         The last two columns of `coefficients` are the bias, and a 1 that takes the normalisation.
         """
         rows, columns, _ = hidden.shape
-        features = np.concatenate([hidden, np.tile(np.float32([1, 0]), (rows, columns, 1))], axis=2)
+        features = np.dstack([hidden, np.ones_like(hidden[..., 0]), np.zeros_like(hidden[..., 0])])
         ends = np.minimum(np.arange(0, columns + BAND, BAND), columns - 1)
         probed = np.unique(np.r_[np.arange(0, rows, PROBE_STRIDE), 1, rows - 1])
         probes = features[probed][:, ends].reshape(-1, features.shape[2]) @ coefficients.T
