@@ -67,11 +67,11 @@ def test_bad_spectra_are_reported_and_stop_nothing(fit, spectra, tmp_path):
     assert main(["fit", "--catalog", write_table(tmp_path, rows), "--out", str(tmp_path)]) == 2
 
 
-@pytest.mark.parametrize("slip", ["--z-err=5", "--resolution=1", "--wave-unit=anstrom"])
-def test_a_slip_in_a_flag_costs_no_finished_fit(fit, spectra, tmp_path, slip):
+def test_spectra_that_are_out_of_reach_cost_no_finished_fit(fit, spectra, tmp_path, capsys):
     fit(plain_rows(spectra, 1), *QUICK)
-    command = ["fit", "--catalog", str(tmp_path / "table.csv"), "--out", str(tmp_path / "out")]
-    assert main([*command, *QUICK, slip]) == 2
+    table = write_table(tmp_path, plain_rows(tmp_path / "unmounted", 1))
+    assert main(["fit", "--catalog", table, "--out", str(tmp_path / "out"), *QUICK]) == 2
+    assert "0.txt: no such file" in capsys.readouterr().err
     assert fit(plain_rows(spectra, 1), *QUICK)["reused"] == 1
 
 
@@ -124,12 +124,21 @@ def test_only_what_is_missing_or_changed_is_redone(fit, spectra, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", [["--seed", "-1"], ["--transmission-model", "no.h5"], ["--z", "7"], ["--workers", "0"]]
+    "flag",
+    [
+        "--seed=-1",
+        "--transmission-model=no.h5",
+        "--z=7",
+        "--workers=0",
+        "--z-err=5",
+        "--resolution=1",
+        "--wave-unit=anstrom",
+    ],
 )
-def test_a_bad_flag_costs_no_finished_fit(fit, spectra, tmp_path, flags):
+def test_a_bad_flag_costs_no_finished_fit(fit, spectra, tmp_path, flag):
     fit(plain_rows(spectra, 1), *QUICK)
     table, out = str(tmp_path / "table.csv"), str(tmp_path / "out")
-    assert main(["fit", "--catalog", table, "--out", out, *flags]) == 2
+    assert main(["fit", "--catalog", table, "--out", out, flag]) == 2
     assert fit(plain_rows(spectra, 1), *QUICK)["reused"] == 1
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
 from dampwing.spectra.grid import Grid
 from dampwing.storage import SHIPPED, PathLike, create_hdf5, open_hdf5, read_provenance
 from dampwing.units import Array
@@ -133,12 +133,9 @@ class ContinuumModel:
     @classmethod
     def read(cls, group: h5py.Group, provenance: dict[str, Any]) -> "ContinuumModel":
         arrays = {name: np.asarray(group[name][()], dtype=float) for name in ARRAYS}
-        try:
-            return cls(
-                **arrays, shift_sigma=float(group.attrs["shift_sigma"]), provenance=provenance
-            )
-        except DampwingError as error:
-            raise DampwingError(f"{group.file.filename}: {error}") from error
+        shift_sigma = float(group.attrs["shift_sigma"])
+        with blaming(group.file.filename):
+            return cls(**arrays, shift_sigma=shift_sigma, provenance=provenance)
 
     def save(self, path: PathLike) -> None:
         with create_hdf5(path, KIND, FORMAT, self.provenance) as file:

@@ -6,6 +6,7 @@ touched and written after everything else, so a folder with a record is complete
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -85,6 +86,7 @@ def plan(
     """
     results = Results(Path(out).absolute())
     results.read_index()  # so that a newer release's folder is left as it is
+    _refuse_if_every_spectrum_has_gone(entries, results)
     index = {"format_version": FORMAT_VERSION, "names": [entry.name for entry in entries]}
     write_json(results.root / INDEX, index)
     jobs = []
@@ -117,6 +119,18 @@ def run(
         # Written here, so that a worker which outlives its run can mark nothing as finished.
         write_json(folder / RECORD, record)
         yield record["status"]
+
+
+def _refuse_if_every_spectrum_has_gone(entries: Sequence[Entry], results: Results) -> None:
+    """A moved table or an unmounted disk would otherwise clear every finished fit."""
+    files = [path for entry in entries for path in entry.files]
+    if not files or any(map(os.path.exists, files)):
+        return
+    if any("outputs" in results.record(entry.name) for entry in entries):
+        raise DampwingError(
+            f"{files[0]}: no such file, nor any other that the table names; "
+            f"the fits in {results.root} are left as they are"
+        )
 
 
 def _clear(folder: Path) -> None:

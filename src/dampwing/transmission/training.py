@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dampwing import storage
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, blaming
 from dampwing.igm.simulation_file import Simulations, read_simulations
 from dampwing.spectra.grid import HYBRID_BREAK, PIXEL, Grid
 from dampwing.transmission import classifier, clustering, network
@@ -48,10 +48,8 @@ def train_transmission_model(
     x_hi = np.unique(np.round(simulations.x_hi.astype(float), 6))
     if len(x_hi) < 2 or len(simulations.log_tq) < 2:
         raise DampwingError(f"{path}: training needs two or more values of x_HI and of log t_Q")
-    try:
+    with blaming(path):
         basis, points = _coordinates(simulations, grid)
-    except DampwingError as error:
-        raise DampwingError(f"{path}: {error}") from None
     z_range, abs_mag_range = _span(simulations.z), _span(simulations.abs_mag)
     inputs = network.inputs(
         simulations.x_hi[:, None],
