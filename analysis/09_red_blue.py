@@ -4,19 +4,20 @@ import numpy as np
 
 from analysis.bootstrap import estimate
 from analysis.drawing import BLUE, GREEN, RED, mark_lines, plot_across, plot_moments, split_panels
-from analysis.ensembles import Ensemble, transmission_model
+from analysis.ensembles import Ensemble
 from analysis.output import Output
 from analysis.recovery import joint_errors, red_blue_errors
 from analysis.sizes import Sizes
 from analysis.skewers import skewer_file
 from dampwing.calibration.skewers import SimulatedSkewers
+from dampwing.spectra.grid import Grid
 from dampwing.units import Array
 
 WING = (1216.0, 1240.0)  # Å
 
 
 def run(sizes: Sizes, output: Output) -> dict:
-    ensemble, grid = Ensemble.of(sizes), transmission_model().grid
+    ensemble, grid = Ensemble.of(sizes), Grid.uniform()
     errors = joint_errors(ensemble, sizes.continuum_mocks)
     names, joint, best, wavelength = (
         errors["names"],

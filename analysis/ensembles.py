@@ -40,10 +40,10 @@ class Ensemble:
 
     def factory(self, grid: Grid | None = None) -> MockFactory:
         if self.gaussianized:
-            skewers = ModelSkewers(transmission_model(), gaussian=True)
+            skewers = ModelSkewers(transmission_model().coarsened, gaussian=True)
         else:
             path = skewer_file(self.split, self.sightlines)
-            skewers = SimulatedSkewers(path, grid or transmission_model().grid)
+            skewers = SimulatedSkewers(path, grid or Grid.uniform())
         return MockFactory(
             skewers,
             snr=self.snr,
@@ -60,8 +60,8 @@ class Ensemble:
 
 @cached
 def scored(ensemble: Ensemble, likelihood: str) -> tuple[Scores, Array]:
-    """The scores, and the name of each mock's continuum."""
-    mocks = ensemble.mocks()
+    """The scores, and the name of each mock's continuum. The Gaussian has the paper's pixels."""
+    mocks = ensemble.mocks(transmission_model().grid if likelihood == "mixture" else None)
     scores = score(mocks, likelihood=likelihood, transmission_model=transmission_model())
     drawn = ensemble.continua == "drawn"
     return scores, np.array([n if drawn else mock.continuum_name for n, mock in enumerate(mocks)])
@@ -91,7 +91,7 @@ class _RememberingMixture(Mixture):
 
 
 class _RememberingModel(TransmissionModel):
-    @cache  # noqa: B019 (there is one instance)
+    @cache  # noqa: B019 (its instances last as long as the run)
     def at(self, z: float, abs_mag: float) -> Mixture:
         return _recast(super().at(z, abs_mag), _RememberingMixture)
 

@@ -11,8 +11,11 @@ QUASAR = {"z": 7.5413, "abs_mag": -26.76}
 FLAGS = ["--z", "7.5413", "--abs-mag", "-26.76"]
 
 
-def make_mock(seed=0, x_hi=0.6, log_tq=5.5, **options):
-    factory = MockFactory(ModelSkewers(), **{"real_continua": False} | options)
+def make_mock(seed=0, x_hi=0.6, log_tq=5.5, fine=False, **options):
+    """On the paper's 313 pixels, unless `fine`."""
+    model = load_transmission_model()
+    skewers = ModelSkewers(model if fine else model.coarsened)
+    factory = MockFactory(skewers, **{"real_continua": False} | options)
     return factory.draw(np.random.default_rng(seed), x_hi, log_tq)
 
 

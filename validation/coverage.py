@@ -3,6 +3,7 @@
 import numpy as np
 
 from dampwing.calibration.scoring import score
+from dampwing.spectra.grid import FINE_PIXEL
 from dampwing.transmission.training import train_transmission_model
 from validation.held_out import J1342, mocks, simulated
 from validation.record import save
@@ -30,7 +31,9 @@ def main() -> None:
         if name == "J1342":
             j1342, wide = sample, scores
 
-    model = train_transmission_model(simulated(LOCAL_RUNS, split="train", **J1342))
+    model = train_transmission_model(
+        simulated(LOCAL_RUNS, split="train", **J1342), blue_pixel=FINE_PIXEL
+    )
     loss = score(j1342, transmission_model=model).gain - wide.gain
     local = {
         "components": len(model.means),

@@ -8,8 +8,9 @@ import numpy as np
 
 import dampwing.igm
 from dampwing.calibration.mocks import Mock, MockFactory
-from dampwing.calibration.skewers import J1342_ABS_MAG, J1342_Z
+from dampwing.calibration.skewers import J1342_ABS_MAG, J1342_Z, SimulatedSkewers
 from dampwing.igm.simulate import simulate_range
+from dampwing.spectra.grid import Grid
 from dampwing.storage import SHIPPED
 from validation.record import CACHE
 
@@ -41,6 +42,8 @@ def _finished(path: Path) -> bool:
     return True
 
 
-def mocks(path: Path, count: int, seed: int = 0, **options: Any) -> list[Mock]:
-    factory, rng = MockFactory(path, **options), np.random.default_rng(seed)
+def mocks(
+    path: Path, count: int, seed: int = 0, grid: Grid | None = None, **options: Any
+) -> list[Mock]:
+    factory, rng = MockFactory(SimulatedSkewers(path, grid), **options), np.random.default_rng(seed)
     return [factory.draw(rng) for _ in range(count)]

@@ -9,6 +9,7 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size
 
 from dampwing.inference.nuts import CHAINS
+from dampwing.spectra.grid import Grid
 from validation.held_out import J1342, mocks, simulated
 from validation.record import save
 
@@ -28,7 +29,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=1000, help="in each chain")
     draws = parser.parse_args().draws
     rows = []
-    for mock in mocks(simulated(2100, **J1342), MOCKS, seed=11):
+    for mock in mocks(simulated(2100, **J1342), MOCKS, seed=11, grid=Grid.uniform()):
         grid = mock.fit(likelihood="gaussian").summary()
         fit = mock.fit(likelihood="gaussian", sampler="nuts", draws=draws)
         nuts = fit.summary()

@@ -8,7 +8,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.igm.simulation_file import read_simulations
-from dampwing.spectra.grid import Grid
+from dampwing.spectra.grid import FINE_PIXEL, Grid
 from dampwing.storage import PathLike
 from dampwing.transmission.mixture import Mixture
 from dampwing.transmission.model import TransmissionModel, load_transmission_model
@@ -45,7 +45,7 @@ class SimulatedSkewers:
     """Skewers from `dampwing simulate`. For an honest test, use a split that did not train."""
 
     def __init__(self, path: PathLike, grid: Grid | None = None) -> None:
-        self.grid = grid or Grid.uniform()
+        self.grid = grid or Grid.hybrid(FINE_PIXEL)
         self.simulations = read_simulations(path)
         self._nodes, self._node_of = np.unique(self.simulations.x_hi, return_inverse=True)
         self._to_grid = wing_extension(self.grid) @ absorption_matrix(

@@ -22,7 +22,6 @@ def run(args: argparse.Namespace) -> None:
     if args.z is None and (args.mask or args.resolution is not None):
         raise DampwingError("--mask and --resolution act on the rebinning, which needs --z")
 
-    from dampwing.spectra.grid import Grid
     from dampwing.spectra.prepare import prepare
     from dampwing.spectra.read import read_spectrum
 
@@ -32,9 +31,7 @@ def run(args: argparse.Namespace) -> None:
         print_notes(spectrum.notes)
     already, binned = len(spectrum.notes), None
     if args.z is not None:
-        binned = prepare(
-            spectrum, args.z, Grid.uniform(), masks=args.mask, resolution=args.resolution
-        )
+        binned = prepare(spectrum, args.z, masks=args.mask, resolution=args.resolution)
         spectrum = spectrum.observed(args.z)
     outcome = binned or spectrum
     if args.json:

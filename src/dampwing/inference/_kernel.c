@@ -1,4 +1,4 @@
-/* Components.evaluate for data on the model's own pixels, eight components at a time.
+/* Components.evaluate for data on the model's own pixels, four components at a time.
  *
  * The matrices are too small for LAPACK to vectorise, so each lane of a vector holds another
  * component's. components.py has the same arithmetic in NumPy, for when this is not compiled.
@@ -9,14 +9,15 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#define LANES 8
-#define TILE 4 /* TILE × TILE sums stay in registers */
+/* TILE × TILE sums and their operands fit AVX2's 16 registers; spilling is several times slower. */
+#define LANES 4
+#define TILE 3
 #define EACH(i, n) for (Py_ssize_t i = 0; i < (n); i++)
-#define IN_TILE(i) _Pragma("GCC unroll 4") for (int i = 0; i < TILE; i++)
+#define IN_TILE(i) _Pragma("GCC unroll 3") for (int i = 0; i < TILE; i++)
 
-/* One binary serves old and new processors: the loader picks the widest vectors it finds. */
+/* One binary serves old and new processors: the loader picks AVX2 if it finds it. */
 #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__clang__)
-#define WIDEST __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#define WIDEST __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define WIDEST
 #endif
@@ -59,7 +60,7 @@ take_moments(const Inputs *in, Work *work, const int64_t chosen[LANES])
         EACH(l, LANES) work->mean[p][l] = in->means[chosen[l] * size + p];
         EACH(q, p + 1) {
             lanes value = zero;
-            _Pragma("GCC unroll 8") EACH(l, LANES) value[l] = factors[l][p * size + q];
+            _Pragma("GCC unroll 4") EACH(l, LANES) value[l] = factors[l][p * size + q];
             work->factor[p * size + q] = value;
         }
     }

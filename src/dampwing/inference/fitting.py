@@ -17,6 +17,7 @@ from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.problem import Problem
 from dampwing.inference.result import Fit
 from dampwing.spectra.binned import BinnedSpectrum
+from dampwing.spectra.grid import Grid
 from dampwing.storage import PathLike
 from dampwing.transmission.mixture import Mixture
 from dampwing.transmission.model import TransmissionModel, load_transmission_model
@@ -49,7 +50,7 @@ def fit(
     :param z: the quasar's systemic redshift, and `z_err` its Gaussian error.
     :param abs_mag: its absolute AB magnitude at 1450 Å.
     :param masks: ranges of observed wavelength, in Å, to leave out.
-    :param resolution: the resolving power; it matters only below about 600.
+    :param resolution: the resolving power; it matters only below 1200.
     :param likelihood: "mixture", or the paper's overconfident "gaussian".
     :param sampler: "grid" (closed form), "nuts", or "nuts-dense" (Gaussian, with full matrices).
     :param draws: how many draws to make: 400 for the grid; 1000 a chain for NUTS, after as many
@@ -64,9 +65,11 @@ def fit(
 
     transmission = load_transmission_model(transmission_model)
     transmission.require_covers(z, abs_mag)
-    binned = prepare(
-        as_spectrum(spectrum), z, transmission.grid, masks=tuple(masks), resolution=resolution
-    )
+    if transmission_model is not None:
+        grid = transmission.grid
+    else:  # finer pixels than the paper's are even further from Gaussian
+        grid = Grid.uniform() if likelihood == "gaussian" else None
+    binned = prepare(as_spectrum(spectrum), z, grid, masks=tuple(masks), resolution=resolution)
     return fit_binned(
         binned,
         abs_mag=abs_mag,
@@ -91,6 +94,8 @@ def set_up(
     """A redshift error displaces the transmission, and widens the prior on the lines' shift."""
     if not 0 <= z_err <= LARGEST_Z_ERR:
         raise DampwingError(f"a redshift error of {z_err:g} is outside 0 to {LARGEST_Z_ERR:g}")
+    if len(spectrum.grid) < len(transmission.grid):
+        transmission = transmission.coarsened
     velocity_error = C_KMS * z_err / (1 + spectrum.z)
     problem = Problem(spectrum, continuum, float(np.hypot(continuum.shift_sigma, velocity_error)))
     return problem, transmission.at(spectrum.z, abs_mag).with_redshift_error(velocity_error)
@@ -109,7 +114,7 @@ def fit_binned(
     transmission_model: TransmissionModel | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
-    """`fit`, for a spectrum that is already on the transmission model's grid."""
+    """`fit`, for a spectrum that is already on the transmission model's grid, or the paper's."""
     check_method(likelihood, sampler, draws, seed)
     continuum = continuum_model or load_continuum_model()
     transmission = transmission_model or load_transmission_model()

@@ -1,7 +1,7 @@
 """Rest-frame velocity grids, and the averaging of one grid onto another."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,6 +14,7 @@ RED_END = 149_000.0
 PIXEL = 500.0
 # Redward of this (1222 Å) the forest has ended and transmission is smooth.
 HYBRID_BREAK = 1_500.0
+FINE_PIXEL = 250.0  # the shipped transmission model's, blueward of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +24,12 @@ class Grid:
     edges: Array
 
     @classmethod
+    @cache  # one instance, since what is worked out for a grid is kept by its identity
     def uniform(cls, pixel: float = PIXEL) -> "Grid":
         return cls(np.arange(BLUE_END, RED_END + 1e-6, pixel))
 
     @classmethod
+    @cache
     def hybrid(cls, blue_pixel: float) -> "Grid":
         """Pixels as near `blue_pixel` as fit across the proximity zone, then 500 km/s ones."""
         if not 10 <= blue_pixel <= 3000:

@@ -8,16 +8,18 @@ from dampwing.errors import DampwingError
 from dampwing.spectra.binned import BinnedSpectrum
 from dampwing.spectra.checks import coverage_warnings, mask_warnings, trough_warnings
 from dampwing.spectra.cleaning import Cleaned, clean
-from dampwing.spectra.grid import HYBRID_BREAK, Grid
+from dampwing.spectra.grid import FINE_PIXEL, HYBRID_BREAK, Grid
 from dampwing.spectra.options import check_resolution
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.rebin import covered, own_edges, rebin, response_matrix
 from dampwing.spectra.scatter import measure_scatter
+from dampwing.spectra.segment import Segment
 from dampwing.spectra.spectrum import Spectrum
 from dampwing.units import C_KMS, LYA, Array
 
 MARGIN = 3_000.0  # km/s kept beyond the grid, so that filters have room at its ends
 LOWEST_SHARP_R = 600.0  # below this, the line spread function is wider than a grid pixel
+NYQUIST = 2.0  # pixels in the line spread function of a spectrum that does not give its R
 PRISM_PIXEL = 1_000.0  # km/s; wider pixels mean a disperser whose blur must be modelled
 PRISM_FWHM = 1.7  # pixels; between a point source's and a filled slit's
 
@@ -25,23 +27,27 @@ PRISM_FWHM = 1.7  # pixels; between a point source's and a filled slit's
 def prepare(
     spectrum: Spectrum,
     z: float,
-    grid: Grid,
+    grid: Grid | None = None,
     *,
     masks: Sequence[tuple[float, float]] = (),
     resolution: float | None = None,
 ) -> BinnedSpectrum:
-    """Clean, join and rebin. `masks` are ranges in observed Å; `resolution` is λ/FWHM."""
+    """Clean, join and rebin. `masks` are ranges in observed Å; `resolution` is λ/FWHM.
+
+    Without a `grid`, the proximity zone gets fine pixels if the data resolve them.
+    """
     check_resolution(resolution)
     spectrum = spectrum.observed(z)
     ranges = _checked(masks)
     unit = _flux_unit(spectrum)
     whole = [Pixels.of(segment, z, ranges, unit) for segment in spectrum.segments]
-    low, high = grid.edges[0] - MARGIN, grid.edges[-1] + MARGIN
+    low, high = (grid or Grid.uniform()).edges[[0, -1]] + (-MARGIN, MARGIN)
     parts = [part[(part.high > low) & (part.low < high)] for part in whole]
     _require_lya(parts, spectrum, z)
     state = clean(parts, spectrum.segments, z)
     _require_lya(state.parts, spectrum, z)
 
+    grid = grid or _finest_resolved(state, resolution)
     edges, response = _layout(state, grid, resolution)
     flux, sigma, good = rebin(state.parts, edges)
     if response is not None:
@@ -105,12 +111,23 @@ def _require_lya(parts: Sequence[Pixels], spectrum: Spectrum, z: float) -> None:
     )
 
 
+def _at_lya(state: Cleaned) -> tuple[Pixels, Segment, float]:
+    """The first part that covers Lyα, its segment, and the width of its pixels there."""
+    nearest = np.argmin([np.abs(part.velocity).min() // 3_000 for part in state.parts])
+    part = state.parts[nearest]
+    return part, state.segments[nearest], part[np.argsort(np.abs(part.velocity))[:9]].width
+
+
+def _finest_resolved(state: Cleaned, resolution: float | None) -> Grid:
+    _, segment, width = _at_lya(state)
+    power = resolution or segment.resolution
+    fwhm = max(C_KMS / power, width) if power else NYQUIST * width
+    return Grid.hybrid(FINE_PIXEL) if fwhm <= FINE_PIXEL and not segment.prism else Grid.uniform()
+
+
 def _layout(state: Cleaned, grid: Grid, resolution: float | None) -> tuple[Array, Array | None]:
     """The edges to bin to and, unless they are simply the grid's, the model's response."""
-    nearest = np.argmin([np.abs(part.velocity).min() // 3_000 for part in state.parts])
-    part, segment = state.parts[nearest], state.segments[nearest]
-    around_lya = part[np.argsort(np.abs(part.velocity))[:9]]
-    width = around_lya.width
+    part, segment, width = _at_lya(state)
     power = resolution or segment.resolution
     coarse = width > 1.15 * grid.width[grid.velocity < HYBRID_BREAK].min()
     blurred = power < LOWEST_SHARP_R if power else segment.prism or width > PRISM_PIXEL

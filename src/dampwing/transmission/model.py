@@ -1,6 +1,6 @@
 """The stored transmission model: one mixture whose weights follow x_HI, log t_Q, z and M1450."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from dampwing import storage
 from dampwing.errors import DampwingError
-from dampwing.spectra.grid import Grid
+from dampwing.spectra.grid import HYBRID_BREAK, Grid, averaging_matrix
 from dampwing.transmission import network
 from dampwing.transmission.mixture import Gaussians, Mixture
 from dampwing.transmission.nodes import node_prior
@@ -79,6 +79,23 @@ class TransmissionModel:
             np.ones(1),
             self._gaussians,
             weights,
+        )
+
+    @cached_property
+    def coarsened(self) -> "TransmissionModel":
+        """The same distribution in the paper's 500 km/s pixels, which this grid's must divide."""
+        grid = Grid.uniform()
+        fine, coarse = (np.searchsorted(g.velocity, HYBRID_BREAK) for g in (self.grid, grid))
+        averaged = averaging_matrix(self.grid.edges, grid.edges) @ self.basis
+        # Each pixel of the proximity zone becomes a coordinate; those of the wing stay.
+        reduce = np.vstack([averaged[:coarse], np.eye(averaged.shape[1])[fine:]])
+        factors = reduce @ self.factors
+        return replace(
+            self,
+            grid=grid,
+            basis=np.column_stack([np.eye(len(grid), coarse), averaged[:, fine:]]),
+            means=self.means @ reduce.T,
+            factors=np.linalg.cholesky(factors @ factors.mT).astype(np.float32),
         )
 
     @cached_property
