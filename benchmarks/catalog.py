@@ -15,22 +15,18 @@ from astropy.table import Table
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.parallel import available_cores
-from dampwing.units import to_wavelength
 
 SIZES = (100, 1000)
-PIXELS_IN_ONE = 10  # 50 km/s: 3130 pixels a spectrum
+PIXEL = 50.0  # km/s: 3130 pixels a spectrum
 
 
 def write_spectra(folder):
     """FITS tables of distinct mocks across z = 6-8; returns the catalogue's rows."""
     factory, rng, rows = MockFactory(ModelSkewers()), np.random.default_rng(0), []
     for index, z in enumerate(np.linspace(6, 8, 50).repeat(max(SIZES) // 50)):
-        mock = factory.draw(rng, z=z, abs_mag=-26.5)
-        ends = mock.binned.grid.edges[[0, -1]]
-        sigma = mock.binned.sigma.repeat(PIXELS_IN_ONE) * np.sqrt(PIXELS_IN_ONE)
-        flux = rng.normal((mock.continuum * mock.transmission).repeat(PIXELS_IN_ONE), sigma)
-        wave = to_wavelength(np.linspace(*ends, 2 * len(flux) + 1)[1::2]) * (1 + z)
-        Table({"wave": wave, "flux": flux, "sigma": sigma}).write(folder / f"{index}.fits")
+        one = factory.draw(rng, z=z, abs_mag=-26.5).as_spectrum(PIXEL, rng)
+        columns = {"wave": one.wave, "flux": one.flux, "sigma": one.sigma}
+        Table(columns).write(folder / f"{index}.fits")
         rows.append(f"q{index},{index}.fits,{z},-26.5\n")
     return rng.permutation(rows)
 

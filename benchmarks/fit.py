@@ -21,6 +21,7 @@ from dampwing.inference import components, nuts
 from dampwing.inference.closed_form import BLOCK, solve
 from dampwing.inference.fitting import set_up
 from dampwing.parallel import available_cores
+from dampwing.spectra.grid import Grid
 from dampwing.transmission.model import load_transmission_model
 from data_manifest.datasets import fetch, manifest
 from validation.held_out import J1342, mocks, simulated
@@ -111,8 +112,8 @@ def main() -> None:
     )
     draws = parser.parse_args().draws
     sample = mocks(simulated(2100, **J1342), 100, seed=31)
-    mock = sample[0]
-    mock.fit()
+    (mock,) = mocks(simulated(2100, **J1342), 1, seed=31, grid=Grid.uniform())
+    sample[0].fit()
     with threadpool_limits(1):
         warm = warm_seconds(sample)
         with patch.object(components, "COMPILED", False):
@@ -123,9 +124,8 @@ def main() -> None:
     numbers["gradient_seconds"] = gradient_seconds(mock)
 
     with tempfile.TemporaryDirectory() as folder:
-        text, binned = Path(folder) / "quasar.txt", mock.binned
-        columns = binned.grid.wavelength * (1 + binned.z), binned.flux, binned.sigma
-        np.savetxt(text, np.column_stack(columns))
+        text, one = Path(folder) / "quasar.txt", sample[0].as_spectrum(50, np.random.default_rng(0))
+        np.savetxt(text, np.column_stack([one.wave, one.flux, one.sigma]))
         exposures = [fetch(name) for name in manifest() if name.startswith("j1342/")]
         numbers["commands"] = {
             "help": command("--help"),

@@ -8,14 +8,15 @@ from scipy.special import voigt_profile
 from dampwing.calibration.mocks import Mock, average_continuum
 from dampwing.continuum.held_out import held_out_folds
 from dampwing.inference import goodness
+from dampwing.spectra.grid import PIXEL, averaging_matrix
 from dampwing.units import C_KMS, to_velocity
 from validation.held_out import J1342, mocks, simulated
 from validation.record import save
 
 CLEAN, FAULTY = 1000, 300
 FINE = np.arange(-9_000.0, 150_000.0, 50.0)
-SCORES = ("red_side", "proximity_zone", "line_shift", "log_odds_dla")
-LIMITS = [goodness.RED_LIMIT, goodness.NEAR_LIMIT, goodness.SHIFT_LIMIT, goodness.DLA_LIMIT]
+SCORES = ("red_side", "proximity_zone", "line_shift", "trough", "log_odds_dla")
+LIMITS = [getattr(goodness, f"{name}_LIMIT") for name in ("RED", "NEAR", "SHIFT", "TROUGH", "DLA")]
 
 
 def absorbed(mock: Mock, transmission: np.ndarray) -> Mock:
@@ -40,10 +41,15 @@ def with_dla(mock: Mock, rng: np.random.Generator) -> Mock:
 
 def with_wrong_redshift(mock: Mock, rng: np.random.Generator) -> Mock:
     binned = mock.binned
-    pixels = round(C_KMS * 0.1 / (1 + binned.z) / binned.grid.width[0]) * rng.choice([-1, 1])
-    moved = {name: np.roll(getattr(binned, name), pixels) for name in ("flux", "sigma", "good")}
-    moved["good"][slice(0, pixels) if pixels > 0 else slice(pixels, None)] = False
-    return replace(mock, binned=replace(binned, **moved))
+    shift = PIXEL * round(C_KMS * 0.1 / (1 + binned.z) / PIXEL) * rng.choice([-1, 1])
+    move = averaging_matrix(binned.grid.edges + shift, binned.grid.edges)
+    # A wide pixel that lands on two fine ones gives each its own noise.
+    split = np.maximum(binned.grid.width / binned.grid.width[:, None], 1)
+    good = move @ binned.good > 0.999
+    variance = np.where(good, move**2 * split @ binned.sigma**2, 1.0)
+    extra = np.sqrt(np.maximum(variance - move**2 @ binned.sigma**2, 0))
+    flux = move @ binned.flux + extra * rng.standard_normal(len(good))
+    return replace(mock, binned=replace(binned, flux=flux, sigma=np.sqrt(variance), good=good))
 
 
 FAULTS = {"bal": with_bal, "dla": with_dla, "wrong_redshift": with_wrong_redshift}

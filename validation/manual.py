@@ -75,7 +75,7 @@ def goodness() -> str:
     }
     rows = [(label, f"{found['warned'][key]:.1%}") for key, label in labels.items()]
     return (
-        "The limits are {:g}, {:g}, ±{:g} and {:g}. ".format(*found["limits"])
+        "The limits are {:g}, {:g}, ±{:g}, {:g} and {:g}. ".format(*found["limits"])
         + f"On held-out mocks of J1342 at S/N 10 ({command('goodness')}):\n\n"
         + table(("mocks", "warned"), rows)
     )

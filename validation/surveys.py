@@ -16,6 +16,7 @@ from dampwing.calibration.skewers import Sightline, SimulatedSkewers
 from dampwing.continuum.held_out import held_out_folds
 from dampwing.plots.coverage import draw_coverage
 from dampwing.plots.population import draw_history, draw_lifetimes
+from dampwing.plots.saving import save_figure
 from dampwing.population import model, sampling
 from dampwing.population.combine import combine
 from dampwing.population.forecast import draw_lifetimes as random_lifetimes
@@ -173,7 +174,7 @@ def one_redshift(pool):
     right.axhline(0, color="0.3", lw=0.8)
     right.set(xlabel=r"true $x_\mathrm{HI}$", ylabel="median − truth", xlim=(0, 1))
     right.legend(fontsize="small")
-    figure.savefig(IMAGES / "survey_coverage.png", dpi=100)
+    save_figure(figure, IMAGES / "survey_coverage.png", dpi=100)
     return numbers
 
 
@@ -197,7 +198,7 @@ def across_redshift():
     left.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0, 0.95), frameon=False)
     right.plot(log_tq, model.lifetime_density(log_tq, *LIFETIMES.values()), "k--", label="truth")
     draw_lifetimes(right, population)
-    figure.savefig(IMAGES / "survey_history.png", dpi=100)
+    save_figure(figure, IMAGES / "survey_history.png", dpi=100)
     return {
         "quasars": summary["n"],
         "parameters": {
@@ -210,7 +211,6 @@ def across_redshift():
 
 
 def main():
-    IMAGES.mkdir(parents=True, exist_ok=True)
     pool = fit_pool()
     numbers = one_redshift(pool)
     numbers["by_continua"] = by_continua(pool, fit_pool(CONTROL, real_continua=False))

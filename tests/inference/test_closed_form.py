@@ -101,6 +101,17 @@ def test_what_is_not_a_quasar_finishes_with_a_warning(flux):
     assert np.isfinite(fit.draws.model).all()
 
 
+@pytest.mark.parametrize("fine", [False, True])
+def test_a_trough_redward_of_lya_is_flagged(fine):
+    mock = make_mock(snr=30, fine=fine)
+    depth = 0.7 * np.exp(-0.5 * ((mock.binned.velocity - 3000) / 700) ** 2)
+    flux = mock.binned.flux - depth * mock.continuum * mock.transmission
+    absorbed = replace(mock, binned=replace(mock.binned, flux=flux)).fit()
+    assert mock.fit().summary()["goodness"]["trough"] < 4
+    assert absorbed.poor_fit
+    assert any("a trough of" in warning for warning in absorbed.warnings)
+
+
 def test_a_proximate_dla_is_flagged():
     mock = make_mock(x_hi=0.05, log_tq=7.0, snr=30)
     shade = np.exp(-2.594e-15 * 10**20.7 / (mock.binned.velocity + 700) ** 2)

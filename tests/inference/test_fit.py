@@ -11,13 +11,13 @@ from tests.quasars import QUASAR, make_mock
 
 @pytest.mark.parametrize("likelihood", ["mixture", "gaussian"])
 def test_nuts_runs_and_lands_near_the_grid(likelihood):
-    mock = make_mock(x_hi=1.0, log_tq=4.0)
+    mock = make_mock(x_hi=1.0, log_tq=4.0, fine=likelihood == "mixture")
     grid = mock.fit(likelihood=likelihood).summary()
     fit = mock.fit(likelihood=likelihood, sampler="nuts", draws=15)
     summary = json.loads(json.dumps(fit.summary()))
     assert {"r_hat", "ess", "divergences"} <= set(summary["nuts"])
     assert fit.draws.theta.shape == (60, 2)
-    assert fit.draws.model.shape == (60, 313)
+    assert fit.draws.model.shape == (60, len(mock.binned.grid))
     for name in ("x_hi", "log_tq"):
         assert grid[name]["lo95"] < summary[name]["median"] < grid[name]["hi95"]
 

@@ -20,7 +20,7 @@ def test_it_is_built_where_there_is_a_compiler():
 @pytest.mark.parametrize("masked", [0, 1, 2, 3, 30, 60])  # every remainder of a tile, and no pixel
 @pytest.mark.parametrize("velocity_error", [0.0, 400.0])
 def test_it_gives_what_numpy_gives(monkeypatch, masked, velocity_error):
-    mock = make_mock(masked, snr=50)
+    mock = make_mock(masked, snr=50, fine=masked % 2 == 0)
     good = mock.binned.good & (np.arange(len(mock.binned.good)) >= masked)
     problem, mixture = problem_of(replace(mock, binned=replace(mock.binned, good=good)))
     mixture = mixture.with_redshift_error(velocity_error)

@@ -5,6 +5,7 @@ from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.population.forecast import draw_lifetimes
 from dampwing.population.survey import FLOOR, Survey
+from dampwing.transmission.model import load_transmission_model
 
 
 @pytest.fixture(scope="session")
@@ -28,7 +29,7 @@ def toy_survey():
 def spectra(tmp_path_factory):
     """Eight mock spectra of J1342, as text files 0.txt to 7.txt."""
     folder, rng = tmp_path_factory.mktemp("spectra"), np.random.default_rng(0)
-    factory = MockFactory(ModelSkewers(), real_continua=False)
+    factory = MockFactory(ModelSkewers(load_transmission_model().coarsened), real_continua=False)
     for index in range(8):
         mock = factory.draw(rng, 0.6, 6.0).binned
         columns = np.column_stack([mock.grid.wavelength * (1 + mock.z), mock.flux, mock.sigma])

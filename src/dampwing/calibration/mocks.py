@@ -37,11 +37,22 @@ class Mock:
         options.setdefault("continuum_model", self.continuum_model)
         return fit_binned(self.binned, abs_mag=self.abs_mag, **options)
 
-    def as_spectrum(self) -> Spectrum:
-        """The mock as an observer would hold it."""
-        binned, good = self.binned, self.binned.good
-        wave = binned.grid.wavelength * (1 + binned.z)
-        return Spectrum(wave, binned.flux, np.where(good, binned.sigma, np.inf))
+    def as_spectrum(
+        self, pixel: float | None = None, rng: np.random.Generator | None = None
+    ) -> Spectrum:
+        """The mock as an observer would hold it; with `pixel`, in finer ones of that many km/s."""
+        binned, edges = self.binned, self.binned.grid.edges
+        grid, flux, sigma = binned.grid, binned.flux, np.where(binned.good, binned.sigma, np.inf)
+        if pixel is not None:
+            grid = Grid.uniform(pixel)
+            parent = np.searchsorted(edges, grid.velocity) - 1
+            count = np.bincount(parent)
+            # Noise that sums to zero in each of the mock's own pixels.
+            noise = np.random.default_rng(rng).standard_normal(len(grid))
+            noise -= (np.bincount(parent, noise) / count)[parent]
+            flux = flux[parent] + noise * (binned.sigma * np.sqrt(count))[parent]
+            sigma = (sigma * np.sqrt(count))[parent]
+        return Spectrum(grid.wavelength * (1 + binned.z), flux, sigma)
 
 
 class MockFactory:

@@ -40,7 +40,7 @@ class Components:
         pixels = np.append(self.problem.near.pixels, count_near(self.problem.grid))
         return self.mixture.bases.take(pixels, axis=1)
 
-    def _moments(self, index: Array) -> tuple[Array, Array, Array, Array, Array]:
+    def moments(self, index: Array) -> tuple[Array, Array, Array, Array, Array]:
         """`first_moments`, the transmission's scatter as a factor, and the whole covariance."""
         near = self.near
         j, k = np.divmod(index, len(self.mixture.means))
@@ -78,7 +78,7 @@ class Components:
         return results
 
     def _in_numpy(self, index: Array) -> Array:
-        _, residual, _, _, covariance = self._moments(index)
+        _, residual, _, _, covariance = self.moments(index)
         count, size = residual.shape
         # With the residual as a last row, one factorisation also does the triangular solve.
         bordered = np.empty((count, size + 1, size + 1))
@@ -122,7 +122,7 @@ class Components:
     ) -> tuple[Array, Array]:
         """The unknowns and v for each listed component: their means, or draws given `rng`."""
         near = self.near
-        transmission, residual, noise, scatter, covariance = self._moments(index)
+        transmission, residual, noise, scatter, covariance = self.moments(index)
         k = index % len(self.mixture.means)
         unknowns: Array = np.zeros((len(index), len(self.red.mean)))
         normal = np.zeros((*scatter.shape[::2], 1))

@@ -1,6 +1,6 @@
 """Does the model describe the spectrum?
 
-There are scores for the red side, the proximity zone and the lines.
+There are scores for the red side, the proximity zone, the lines, and two kinds of absorber.
 """
 
 from dataclasses import dataclass
@@ -9,13 +9,15 @@ import numpy as np
 
 from dampwing.inference.closed_form import Solution
 from dampwing.inference.proximate_dla import log_odds_of_dla
+from dampwing.inference.trough import trough_significance
 from dampwing.units import Array
 
 # Set by `python -m validation.goodness` on clean calibration mocks, to warn on 4% of them in all.
 RED_LIMIT = 10.0
 NEAR_LIMIT = 6.0
 SHIFT_LIMIT = 3.0
-DLA_LIMIT = 0.5
+TROUGH_LIMIT = 6.5
+DLA_LIMIT = 0.1
 # Weaker odds only warn. They are common behind neutral gas, so dropping them would bias a survey.
 DECISIVE_DLA = 3.0
 # The linear model can turn a line upside down. No quasar is fainter at Lyα than at 1285 Å.
@@ -30,6 +32,7 @@ class Goodness:
     proximity_zone: float
     line_shift: float  # the broad lines' offset from the given redshift, over its prior width
     shift_kms: float
+    trough: float  # the significance of a broad trough redward of Lyα
     log_odds_dla: float
     lya_level: float  # the continuum's lowest point around Lyα, over s_norm
 
@@ -52,6 +55,11 @@ class Goodness:
         if abs(self.line_shift) > SHIFT_LIMIT:
             found.append(
                 f"poor fit to the redshift: the broad lines lie {self.shift_kms:+.0f} km/s from it"
+            )
+        if self.trough > TROUGH_LIMIT:
+            found.append(
+                f"poor fit between Lyα and N V (a trough of {self.trough:.1f}σ, limit "
+                f"{TROUGH_LIMIT:g}): look for a BAL, and --mask it"
             )
         if self.log_odds_dla > DLA_LIMIT:
             verdict = "poor fit without" if self.log_odds_dla > DECISIVE_DLA else "there may be"
@@ -78,6 +86,7 @@ def assess(solution: Solution) -> Goodness:
         proximity_zone=float(solution.probability @ near),
         line_shift=float(shift / problem.shift_sigma) if problem.shift_sigma else 0.0,
         shift_kms=float(shift),
+        trough=trough_significance(solution),
         log_odds_dla=log_odds_of_dla(solution),
         lya_level=float(continuum[around_lya].min()),
     )

@@ -47,7 +47,7 @@ def log_odds_of_dla(solution: Solution) -> float:
             replace(components, near=components.near.shaded(shade)) for shade in at_velocity[chosen]
         ]
         if trials:  # at one velocity, the columns favour much the same components
-            best = trials[0].ranked()[: BLOCK // 2]
+            best = trials[0].ranked()[: 2 * BLOCK]
             evidences += [trial.evaluate(best)[0] + log_prior[best] for trial in trials]
     without = np.logaddexp.reduce(solution.log_likelihood + log_prior[solution.index])
     odds = np.logaddexp.reduce(evidences, axis=None) - np.log(possible.size) - without

@@ -1,0 +1,52 @@
+"""Which pixels a fit uses, and the shipped model on the paper's coarser ones."""
+
+import numpy as np
+import pytest
+
+import dampwing
+from dampwing.spectra.grid import FINE_PIXEL, Grid, averaging_matrix
+from dampwing.storage import SHIPPED
+from dampwing.transmission.model import load_transmission_model
+from tests.quasars import QUASAR, make_mock
+
+FINE, PAPER = Grid.hybrid(FINE_PIXEL), Grid.uniform()
+
+
+def test_the_shipped_model_has_the_fine_pixels():
+    np.testing.assert_array_equal(load_transmission_model().grid.edges, FINE.edges)
+
+
+def test_coarsening_averages_each_components_mean_and_covariance():
+    fine, average = load_transmission_model(), averaging_matrix(FINE.edges, PAPER.edges)
+    coarse = fine.coarsened
+    assert coarse.means.shape[1] == 23
+    np.testing.assert_allclose(
+        coarse.basis @ coarse.means.T, average @ fine.basis @ fine.means.T, atol=1e-8
+    )
+    for k in range(0, len(fine.means), 300):
+        found, expected = coarse.basis @ coarse.factors[k], average @ fine.basis @ fine.factors[k]
+        np.testing.assert_allclose(found @ found.T, expected @ expected.T, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("pixel", "options", "grid"),
+    [
+        (50, {}, FINE),
+        (200, {}, PAPER),
+        (200, {"resolution": 1400}, FINE),
+        (50, {"resolution": 900}, PAPER),
+        (50, {"likelihood": "gaussian"}, PAPER),
+        (200, {"transmission_model": SHIPPED / "transmission.h5"}, FINE),
+    ],
+)
+def test_fine_pixels_are_used_where_the_data_resolve_them(pixel, options, grid):
+    spectrum = make_mock(fine=True).as_spectrum(pixel, np.random.default_rng(0))
+    fit = dampwing.fit(spectrum, **QUASAR, **options)
+    np.testing.assert_allclose(fit.wavelength, grid.wavelength)
+
+
+def test_a_mock_written_in_an_instruments_pixels_fits_as_it_does_binned():
+    mock = make_mock(fine=True)
+    fit = dampwing.fit(mock.as_spectrum(50, np.random.default_rng(0)), **QUASAR)
+    direct = mock.fit(continuum_model=None).summary()
+    assert fit.summary()["x_hi"] == pytest.approx(direct["x_hi"], abs=0.03)
