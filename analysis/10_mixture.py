@@ -53,6 +53,8 @@ def run(sizes: Sizes, output: Output) -> dict:
     draw_gaps(by_snr, "mixture", levels)
     known = Ensemble.of(sizes, continua="known", count=sizes.side_mocks)
     numbers["known"] = score_numbers(*scored(known, "mixture"))
+    coarse = Ensemble.of(sizes, shifts=True, coarse=True)
+    numbers["coarse"] = score_numbers(*scored(coarse, "mixture"))
     whole.set_ylabel("C(α) − α")
     output.figure("mixture_coverage", figure)
     return numbers

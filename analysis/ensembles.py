@@ -33,6 +33,7 @@ class Ensemble:
     snr: float = 10.0
     continua: str = "real"  # or "known" to the fit, or "drawn" from the model
     gaussianized: bool = False
+    coarse: bool = False  # the mixture too gets the paper's pixels, as the Gaussian always does
 
     @classmethod
     def of(cls, sizes: Sizes, **changes: object) -> "Ensemble":
@@ -60,8 +61,9 @@ class Ensemble:
 
 @cached
 def scored(ensemble: Ensemble, likelihood: str) -> tuple[Scores, Array]:
-    """The scores, and the name of each mock's continuum. The Gaussian has the paper's pixels."""
-    mocks = ensemble.mocks(transmission_model().grid if likelihood == "mixture" else None)
+    """The scores, and the name of each mock's continuum."""
+    fine = likelihood == "mixture" and not ensemble.coarse
+    mocks = ensemble.mocks(transmission_model().grid if fine else None)
     scores = score(mocks, likelihood=likelihood, transmission_model=transmission_model())
     drawn = ensemble.continua == "drawn"
     return scores, np.array([n if drawn else mock.continuum_name for n, mock in enumerate(mocks)])
