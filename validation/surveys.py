@@ -33,6 +33,7 @@ CONTROL = 4000
 SURVEYS = 200
 LIFETIMES = {"log_tq_mean": 6.0, "log_tq_width": 1.0}
 HISTORY = {"z_mid": 7.2, "duration": 2.0}
+HISTORIES = 40
 HISTORY_RUNS = 2100  # one in 21 has the x_HI that the history asks for at its redshift
 IMAGES = ROOT / "docs" / "images"
 
@@ -178,13 +179,38 @@ def one_redshift(pool):
     return numbers
 
 
-def across_redshift():
-    skewers = ChosenRuns(simulated(HISTORY_RUNS, seed=73, z=(6.0, 8.0), abs_mag=(-27.5, -25.5)))
-    runs, rng = skewers.simulations, np.random.default_rng(74)
-    # Kept with its node's interpolation weight, a run is a fair draw at the history's x_HI.
+def history_skewers():
+    return ChosenRuns(simulated(HISTORY_RUNS, seed=73, z=(6.0, 8.0), abs_mag=(-27.5, -25.5)))
+
+
+def runs_on(history, runs, rng):
+    """Kept with its node's interpolation weight, a run is a fair draw at the history's x_HI."""
     step = np.diff(np.unique(runs.x_hi)).min()
-    weight = 1 - np.abs(runs.x_hi - model.history(runs.z, **HISTORY)) / step
-    pool = fit_runs(skewers, np.flatnonzero(rng.random(len(weight)) < weight), rng)
+    weight = 1 - np.abs(runs.x_hi - model.history(runs.z, **history)) / step
+    return np.flatnonzero(rng.random(len(weight)) < weight)
+
+
+def many_histories():
+    """One survey cannot tell a bias from bad luck, so repeat it with other histories."""
+    skewers, rng = history_skewers(), np.random.default_rng(75)
+    pool, rows = fit_runs(skewers, np.arange(len(skewers.simulations.z)), rng), []
+    for z_mid, duration in rng.uniform((6.4, 1.0), (7.6, 3.0), (HISTORIES, 2)):
+        history = {"z_mid": z_mid, "duration": duration}
+        survey = pool.observe(runs_on(history, skewers.simulations, rng))
+        found = Quadrature(survey, history_group(survey)).marginals
+        rows.append({name: (m, (history | LIFETIMES)[name]) for (_, name), m in found.items()})
+    numbers = {}
+    for name in HISTORY | LIFETIMES:
+        pairs = [row[name] for row in rows]
+        coverage = Coverage([abs(2 * marginal.cdf(truth) - 1) for marginal, truth in pairs])
+        error = np.array([marginal.summary()["median"] - truth for marginal, truth in pairs])
+        numbers[name] = coverage.summary() | {"bias": error.mean(), "scatter": error.std()}
+    return {"surveys": HISTORIES, "mocks": len(pool.node), "parameters": numbers}
+
+
+def across_redshift():
+    skewers, rng = history_skewers(), np.random.default_rng(74)
+    pool = fit_runs(skewers, runs_on(HISTORY, skewers.simulations, rng), rng)
     population = combine(pool.observe(np.arange(len(pool.node))), bins=[6, 6.5, 7, 7.5, 8])
 
     summary, draws = population.summary(), population.draws("history")
@@ -214,7 +240,7 @@ def main():
     pool = fit_pool()
     numbers = one_redshift(pool)
     numbers["by_continua"] = by_continua(pool, fit_pool(CONTROL, real_continua=False))
-    save("surveys", numbers | {"history": across_redshift()})
+    save("surveys", numbers | {"history": across_redshift(), "histories": many_histories()})
     write_text(TABLE, render(load("surveys")))
 
 

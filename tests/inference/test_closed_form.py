@@ -103,7 +103,7 @@ def test_what_is_not_a_quasar_finishes_with_a_warning(flux):
 
 @pytest.mark.parametrize("fine", [False, True])
 def test_a_trough_redward_of_lya_is_flagged(fine):
-    mock = make_mock(snr=30, fine=fine)
+    mock = make_mock(snr=12, fine=fine)
     depth = 0.7 * np.exp(-0.5 * ((mock.binned.velocity - 3000) / 700) ** 2)
     flux = mock.binned.flux - depth * mock.continuum * mock.transmission
     absorbed = replace(mock, binned=replace(mock.binned, flux=flux)).fit()

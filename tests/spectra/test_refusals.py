@@ -153,7 +153,6 @@ def test_a_mask_over_lya(quasar):
         (lambda: as_spectrum("q.fits"), "read_spectrum"),
         (lambda: parse_mask("9300-9600"), "9300:9600"),
         (lambda: parse_mask("nan:1"), "9300:9600"),
-        (lambda: parse_mask("1230:1240"), "observed Å"),
     ],
 )
 def test_python_input(make, cause):

@@ -17,7 +17,7 @@ from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.problem import Problem
 from dampwing.inference.result import Fit
 from dampwing.spectra.binned import BinnedSpectrum
-from dampwing.spectra.grid import Grid
+from dampwing.spectra.grid import FINE_PIXEL, PIXEL, Grid
 from dampwing.storage import PathLike
 from dampwing.transmission.mixture import Mixture
 from dampwing.transmission.model import TransmissionModel, load_transmission_model
@@ -26,6 +26,7 @@ from dampwing.units import C_KMS
 LARGEST_Z_ERR = 0.1
 SPECTRUM_DRAWS = 400
 R_HAT_LIMIT = 1.05
+MOST_FINE_SNR = 15.0  # per 100 km/s
 
 
 def fit(
@@ -65,9 +66,9 @@ def fit(
 
     transmission = load_transmission_model(transmission_model)
     transmission.require_covers(z, abs_mag)
-    if transmission_model is not None:
-        grid = transmission.grid
-    else:  # finer pixels than the paper's are even further from Gaussian
+    grid: Grid | None = transmission.grid
+    if transmission_model is None:
+        # Finer pixels than the paper's are even further from Gaussian.
         grid = Grid.uniform() if likelihood == "gaussian" else None
     binned = prepare(as_spectrum(spectrum), z, grid, masks=tuple(masks), resolution=resolution)
     return fit_binned(
@@ -118,6 +119,8 @@ def fit_binned(
     check_method(likelihood, sampler, draws, seed)
     continuum = continuum_model or load_continuum_model()
     transmission = transmission_model or load_transmission_model()
+    if likelihood == "mixture":
+        spectrum = _no_finer_than_calibrated(spectrum)
     problem, mixture = set_up(spectrum, abs_mag, continuum, transmission, z_err)
     solution = solve(problem, mixture, own_scatter=True)
     goodness = assess(solution)  # its limits are set for the mixture, whichever likelihood is used
@@ -165,6 +168,15 @@ def fit_binned(
         make_draws,
         provenance,
     )
+
+
+def _no_finer_than_calibrated(spectrum: BinnedSpectrum) -> BinnedSpectrum:
+    """Fine pixels of a deep spectrum single out a few components, whose weights are too noisy."""
+    fine = np.array_equal(spectrum.grid.edges, Grid.hybrid(FINE_PIXEL).edges)
+    if not fine or spectrum.response is not None or spectrum.snr <= MOST_FINE_SNR:
+        return spectrum
+    note = f"the proximity zone is fitted in {PIXEL:g} km/s pixels, as for any deep spectrum"
+    return spectrum.averaged_into(Grid.uniform(), note)
 
 
 def check_method(likelihood: str, sampler: str, draws: int | None, seed: int) -> None:

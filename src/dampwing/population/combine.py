@@ -93,7 +93,7 @@ class Population:
         narrowest = min(row["x_hi"]["hi68"] - row["x_hi"]["lo68"] for row in self.bins()) / 2
         if narrowest < 2 * model.SHARED_ERROR:
             found.append(
-                f"x_HI is as precise as ±{narrowest:.3f} here, but mock surveys show a bias of "
+                f"x_HI is as precise as ±{narrowest:.3f} here, but all quasars share an error of "
                 f"about {model.SHARED_ERROR:g} that does not average down; allow for it"
             )
         z_mid = np.median(self.chains["history"].draws["z_mid"])

@@ -23,8 +23,8 @@ PRIORS = {
 LIFETIME = ("log_tq_mean", "log_tq_width")
 HISTORY = ("z_mid", "duration")
 
-# The error in x_HI that all quasars share, and no interval includes: the bias of the mock
-# surveys in validation/surveys.py, rounded up.
+# The error in x_HI that all quasars share, and no interval includes: the size of the mock
+# surveys' bias in parts of the range, and of most shifts in docs/simulator-limits.md.
 SHARED_ERROR = 0.03
 
 THOMSON_CM2 = 6.6524587e-25

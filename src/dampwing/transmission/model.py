@@ -85,7 +85,7 @@ class TransmissionModel:
     def coarsened(self) -> "TransmissionModel":
         """The same distribution in the paper's 500 km/s pixels, which this grid's must divide."""
         grid = Grid.uniform()
-        fine, coarse = (np.searchsorted(g.velocity, HYBRID_BREAK) for g in (self.grid, grid))
+        fine, coarse = (int(np.searchsorted(g.velocity, HYBRID_BREAK)) for g in (self.grid, grid))
         averaged = averaging_matrix(self.grid.edges, grid.edges) @ self.basis
         # Each pixel of the proximity zone becomes a coordinate; those of the wing stay.
         reduce = np.vstack([averaged[:coarse], np.eye(averaged.shape[1])[fine:]])
