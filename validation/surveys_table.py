@@ -72,6 +72,16 @@ def render(numbers):
         cells = "{truth:.{d}f} | {median:.{d}f} | {lo68:.{d}f} to {hi68:.{d}f}"
         cells += " | {lo95:.{d}f} to {hi95:.{d}f}"
         lines.append(f"| `{name}` | {cells.format(**ends, d=4 if name == 'tau' else 2)} |")
+    repeats = numbers["histories"]
+    lines += [
+        "",
+        f"| {repeats['surveys']} such surveys, from {repeats['mocks']} mocks "
+        "| C(0.68) | C(0.95) | bias | scatter |",
+        "| --- " * 5 + "|",
+    ]
+    for name, scores in repeats["parameters"].items():
+        cells = "{c68:.3f} | {c95:.3f} | {bias:+.2f} | {scatter:.2f}"
+        lines.append(f"| `{name}` | {cells.format(**scores)} |")
     gap = max(numbers["nuts_gap"], history["nuts_gap"])
     lines += [
         "",

@@ -7,9 +7,6 @@ from validation.record import load
 from validation.surveys_table import TABLE, render
 
 LARGEST_BIAS = 0.02
-missed = pytest.mark.xfail(
-    reason="a known miss; see docs/populations.md", raises=AssertionError, strict=True
-)
 
 
 @pytest.fixture(scope="module")
@@ -21,13 +18,11 @@ def test_there_are_200_independent_surveys_of_30(numbers):
     assert numbers["30"]["independent"] >= 200
 
 
-@missed
 @pytest.mark.parametrize("size", ["30", "300"])
 def test_the_interval_on_x_hi_covers(numbers, size):
     assert numbers[size]["x_hi"]["passes"]
 
 
-@missed
 @pytest.mark.parametrize("size", ["30", "300"])
 def test_the_bias_is_small(numbers, size):
     assert abs(numbers[size]["x_hi"]["bias"]) < LARGEST_BIAS
@@ -45,6 +40,13 @@ def test_ten_times_the_quasars_give_about_a_third_of_the_width(numbers):
 def test_a_survey_recovers_its_history_and_lifetimes_within_three_sigma(numbers):
     for name, result in numbers["history"]["parameters"].items():
         assert 0.00135 < result["rank"] < 0.99865, name
+
+
+@pytest.mark.xfail(
+    reason="a known miss; see docs/populations.md", raises=AssertionError, strict=True
+)
+def test_the_intervals_on_a_history_cover(numbers):
+    assert all(scores["passes"] for scores in numbers["histories"]["parameters"].values())
 
 
 def test_nuts_agrees_with_quadrature(numbers):

@@ -23,9 +23,9 @@ PRIORS = {
 LIFETIME = ("log_tq_mean", "log_tq_width")
 HISTORY = ("z_mid", "duration")
 
-# The error in x_HI that all quasars share, and no interval includes: the size of the mock
-# surveys' bias in parts of the range, and of most shifts in docs/simulator-limits.md.
-SHARED_ERROR = 0.03
+# The error in x_HI that all quasars share, and no interval includes: the largest shift in
+# docs/simulator-limits.md, and about the mocks' bias in nearly ionized gas at z = 6.
+SHARED_ERROR = 0.05
 
 THOMSON_CM2 = 6.6524587e-25
 HELIUM_REIONIZATION = 3.5  # the redshift at which helium gives up its second electron
