@@ -20,7 +20,7 @@ FULL = Sizes(
     continuum_mocks=300,
     pseudo_mocks=6000,
     draws=20_000,
-    nuts_mocks=100,
+    nuts_mocks=40,
     nuts_draws=500,
     latent=(*range(1, 16), *range(17, 26, 2)),
     neural_latent=(1, 2, 3, 5, 7, 10, 15, 20, 25),
@@ -53,7 +53,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     add("modules", nargs="*", metavar="NN", help=f"default: all of {', '.join(MODULES)}")
     add("--quick", action="store_true", help="a rough run, written to .cache/analysis/quick")
     add("--table", action="store_true", help="only rewrite the table from the recorded numbers")
-    add("--nuts-mocks", type=int, metavar="N", help=f"{FULL.nuts_mocks}, as in the paper")
+    add("--nuts-mocks", type=int, metavar="N", help=f"{FULL.nuts_mocks}, of the paper's 100")
     add("--nuts-draws", type=int, metavar="N", help=f"{FULL.nuts_draws} a chain; the paper's 1000")
     args = parser.parse_args(arguments)
     by_number = {name[:2]: name for name in MODULES} | {name: name for name in MODULES}

@@ -53,13 +53,13 @@ def differences_from_nuts(name):
 
 
 @AGREEMENT
-def test_the_grids_medians_agree_with_dense_nuts(name, tolerance):
+def test_the_grids_medians_agree_with_nuts(name, tolerance):
     assert np.abs(differences_from_nuts(name)[0][:, 1]).max() <= tolerance
 
 
 @pytest.mark.xfail(reason="a known miss; see docs/method.md", raises=AssertionError, strict=True)
 @AGREEMENT
-def test_every_quantile_agrees_with_dense_nuts(name, tolerance):
+def test_every_quantile_agrees_with_nuts(name, tolerance):
     """Within the tolerance, or within two of NUTS's own Monte Carlo errors."""
     difference, error = differences_from_nuts(name)
     assert np.all(np.abs(difference) <= np.maximum(tolerance, 2 * error))
