@@ -63,6 +63,30 @@ def nuts_agreement() -> str:
     ) + table(("x_HI, grid", "x_HI, NUTS", "log t_Q, grid", "log t_Q, NUTS", "R-hat"), rows)
 
 
+def nuts_coverage() -> str:
+    found = load("nuts_coverage")
+
+    def text(number: dict[str, float], digits: int) -> str:
+        return f"{number['value']:.{digits}f} ± {number['error']:.{digits}f}"
+
+    curves = [
+        (label, *(text(found["coverage"][label.lower()][key], 2) for key in ("c68", "c95")))
+        for label in ("NUTS", "grid")
+    ]
+    differences = [
+        (label, text(one, 3), text(one["grid_above_by"], 3), f"{one['largest']:.2f}")
+        for label, one in (("x_HI", found["x_hi"]), ("log t_Q", found["log_tq"]))
+    ]
+    return (
+        f"All {found['mocks']} mocks, with four chains of at least {found['draws']} draws "
+        f"({command('nuts_coverage')}). The chains of {found['not_mixed']} did not mix, and the "
+        f"largest R-hat is {found['largest_r_hat']:.2f}.\n\n"
+        + table(("posterior", "C(0.68)", "C(0.95)"), [("the paper's", 0.48, 0.79), *curves])
+        + "\n"
+        + table(("grid less NUTS, at 16, 50 and 84%", "mean size", "mean", "largest"), differences)
+    )
+
+
 def goodness() -> str:
     found = load("goodness")
     labels = {
@@ -185,7 +209,7 @@ def readme() -> str:
 
 
 def pages() -> dict[Path, str]:
-    parts = coverage, nuts_agreement, goodness, gallery, speed
+    parts = coverage, nuts_agreement, nuts_coverage, goodness, gallery, speed
     texts = {ROOT / "docs" / "generated" / f"{part.__name__}.md": part() for part in parts}
     return texts | {ROOT / "README.md": readme()}
 

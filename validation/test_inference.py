@@ -67,6 +67,14 @@ def test_every_quantile_agrees_with_nuts(name, tolerance):
     assert np.all(np.abs(difference) <= np.maximum(tolerance, 2 * error))
 
 
+@pytest.mark.parametrize("level", ["c68", "c95"])
+def test_nuts_and_the_grid_cover_alike_on_the_papers_100_mocks(level):
+    found = load("nuts_coverage")
+    assert found["mocks"] == 100
+    grid, nuts = (found["coverage"][how][level] for how in ("grid", "nuts"))
+    assert abs(grid["value"] - nuts["value"]) <= nuts["error"]
+
+
 def test_clean_mocks_seldom_warn():
     found = load("goodness")
     assert found["limits"] == LIMITS
