@@ -80,7 +80,8 @@ def nuts_coverage() -> str:
     return (
         f"All {found['mocks']} mocks, with four chains of at least {found['draws']} draws "
         f"({command('nuts_coverage')}). Of these, {found['run_longer']} ran longer to mix, and "
-        f"{found['not_mixed']} still had not. The largest R-hat is {found['largest_r_hat']:.2f}.\n\n"
+        f"{found['not_mixed']} still had not. "
+        f"The largest R-hat is {found['largest_r_hat']:.2f}.\n\n"
         + table(("posterior", "C(0.68)", "C(0.95)"), [("the paper's", 0.48, 0.79), *curves])
         + "\n"
         + table(("grid less NUTS, at 16, 50 and 84%", "mean size", "mean", "largest"), differences)
