@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.table import show
 from dampwing.inference.result import interval_text
 from dampwing.storage import write_text
 from validation.gallery import is_clean
@@ -65,16 +66,12 @@ def nuts_agreement() -> str:
 
 def nuts_coverage() -> str:
     found = load("nuts_coverage")
-
-    def text(number: dict[str, float], digits: int) -> str:
-        return f"{number['value']:.{digits}f} ± {number['error']:.{digits}f}"
-
     curves = [
-        (label, *(text(found["coverage"][label.lower()][key], 2) for key in ("c68", "c95")))
+        (label, *(show(found["coverage"][label.lower()][key]) for key in ("c68", "c95")))
         for label in ("NUTS", "grid")
     ]
     differences = [
-        (label, text(one, 3), text(one["grid_above_by"], 3), f"{one['largest']:.2f}")
+        (label, show(one), show(one["grid_above_by"]), f"{one['largest']:.2f}")
         for label, one in (("x_HI", found["x_hi"]), ("log t_Q", found["log_tq"]))
     ]
     return (
