@@ -113,7 +113,7 @@ def difference_numbers(difference: Array, error: Array, continua: Array) -> dict
         "monte_carlo": rms(error),
     }
     for n, point in enumerate(LEVELS):
-        numbers[f"at_{point}"] = {
+        numbers[point] = {
             "grid_above_by": estimate(np.mean, continua, difference[:, n]),
             "rms": rms(difference[:, n]),
             "monte_carlo": rms(error[:, n]),

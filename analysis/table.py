@@ -53,7 +53,7 @@ def show(found: Any) -> str:
     if "levels_outside" in found:
         outside = found["levels_outside"]["value"]
         return f"C = {found['c68']['value']:.3f}, {found['c95']['value']:.3f}; {outside} outside"
-    if "median" in found:
+    if "value" not in found:
         return "{median:.2f} ({lo68:.2f} to {hi68:.2f})".format(**found)
     value, error = found["value"], found.get("error")
     if not error:
