@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from dampwing.calibration.mocks import Mock
 from dampwing.inference.absorbers import choose_absorbers
-from dampwing.inference.closed_form import compiled
 from dampwing.inference.closed_form.solution import BLOCK, solve
 from dampwing.inference.sampling import nuts
 from dampwing.inference.setting_up import set_up
+from dampwing.kernel import compiled
 from dampwing.models.continuum_folds import paper_folds
 from dampwing.models.transmission import load_transmission_model
 from dampwing.parallel import available_cores
@@ -87,12 +87,12 @@ def arithmetic(mock: Mock) -> float:
     absorbers = choose_absorbers("marginalise", mock.binned.z)
     solution = solve(problem, mixture, absorbers, own_scatter=True)
     size, rows = mixture.means.shape[1], len(problem.near.flux) + 1
-    (nodes, alive), tilts = mixture.weighting.odds.shape, mixture.weighting.tilt.shape[1]
+    nodes, (count, tilts) = mixture.weighting.hidden.shape[1], mixture.weighting.tilt.shape
     *hidden, (width, _) = (matrix.shape for matrix, _ in load_transmission_model().layers)
-    weights = 2 * nodes * (sum(a * b for a, b in hidden) + alive * (width + 3 * tilts))
+    weights = 2 * nodes * (sum(a * b for a, b in hidden) + count * (width + 2 * tilts))
     unknowns = len(solution.components.red.mean)
     red_side = 8 * (unknowns**2 * len(problem.red.flux) + 3 * unknowns**3)
-    ranking = len(absorbers.prior) * alive * 4 * rows * size
+    ranking = len(absorbers.prior) * count * 5 * rows
     factorisations = (len(solution.index) + BLOCK) * (rows**2 * size / 2 + rows**3 / 3)
     return weights + red_side + ranking + factorisations
 

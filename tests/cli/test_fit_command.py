@@ -10,7 +10,7 @@ import pytest
 import dampwing
 from dampwing.cli.main import main
 from dampwing.cli.printing import interval_columns
-from dampwing.inference.closed_form.compiled import COMPILED
+from dampwing.kernel.compiled import COMPILED
 from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
 
 OUTPUTS = {"fit.h5", "summary.json", "spectrum.png", "posterior.png"}

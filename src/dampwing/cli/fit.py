@@ -135,7 +135,7 @@ def _report(args: argparse.Namespace, result: "Fit") -> None:
 
 
 def _what_was_read(args: argparse.Namespace, summary: dict[str, Any]) -> list[str]:
-    from dampwing.inference.closed_form.compiled import COMPILED
+    from dampwing.kernel.compiled import COMPILED
 
     names = [Path(file).name for file in args.files]
     files = names[0] if len(names) == 1 else f"{len(names)} files"

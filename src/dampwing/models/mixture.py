@@ -11,6 +11,10 @@ from dampwing.models.weights import OnePerNode, Weights
 from dampwing.spectra.binning.grid import Grid, averaging_matrix
 from dampwing.units import Array
 
+# No weight is ever zero, and the rarest components would set a dark pixel's variance. So moments
+# leave out those that together hold this share of the weight.
+STRAY = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
@@ -24,6 +28,12 @@ class Gaussians:
         """(2, coordinates, components), in single precision."""
         variances = np.einsum("kij,kij->ki", self.factors, self.factors)
         return np.ascontiguousarray([self.means.T, variances.T], np.float32)
+
+    @cached_property
+    def typical(self) -> Array:
+        """(2, coordinates): the median of the means, and the mean of the variances."""
+        means, variances = self.means_and_variances
+        return np.array([np.median(means, axis=1), variances.mean(axis=1)], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +99,10 @@ class Mixture:
         """The basis, and the mean and covariance of v at each node: the paper's ⟨t⟩ and C_t."""
         means, factors = self.means.astype(float), self.factors.astype(float)
         second = factors @ factors.mT + means[:, :, None] * means[:, None, :]
-        weights = self.weights / self.weights.sum(axis=1, keepdims=True, dtype=float)
+        usage = self.weights.mean(axis=0, dtype=float)
+        rising = np.sort(usage)
+        weights = self.weights * (usage >= rising[np.cumsum(rising) > STRAY][0])
+        weights = weights / weights.sum(axis=1, keepdims=True, dtype=float)
         mean, second = weights @ means, np.tensordot(weights, second, axes=1)
         basis = self.bases[0]
         if len(self.bases) > 1:

@@ -13,6 +13,8 @@ from dampwing.units import Array
 Layers = Sequence[tuple[Array, Array]]
 Range = tuple[float, float]
 
+LEAST_LOGIT = -35.0  # products of odds must not be denormal, which is very slow
+
 
 def x_hi_features(x_hi: Array) -> Array:
     """Stand-ins for the local quantities, where a simulation does not record them."""
@@ -65,5 +67,5 @@ def logits(layers: Layers, values: Any, xp: Any = np) -> Any:
 def odds_in_place(values: Array) -> Array:
     """From logits to odds whose largest, along the last axis, is 1."""
     values -= values.max(axis=-1, keepdims=True)
-    np.maximum(values, -35.0, out=values)  # their products must not be denormal, which is very slow
+    np.maximum(values, LEAST_LOGIT, out=values)
     return np.exp(values, out=values)

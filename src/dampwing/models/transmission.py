@@ -11,7 +11,7 @@ from dampwing import storage
 from dampwing.errors import DampwingError
 from dampwing.models import network
 from dampwing.models.mixture import Gaussians, Mixture
-from dampwing.models.nodes import hat_weights
+from dampwing.models.nodes import hat_weights, node_prior
 from dampwing.models.universe import Universes
 from dampwing.models.weights import LocalWeights
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid, averaging_matrix
@@ -71,17 +71,17 @@ class TransmissionModel:
         features = network.x_hi_features(self.x_hi) if cells is None else cells.features
         inputs = scaling.inputs(features[:, None], self.lifetimes, z, abs_mag)
         hidden = network.hidden(self.layers, inputs.reshape(-1, inputs.shape[-1]))
-        tilt = np.ones((1, len(self.means)), np.float32)
+        tilt = np.ones((len(self.means), 1), np.float32)
         if self.tilt_layers:
             shared = scaling.shared_inputs(universes.nodes, z, abs_mag)
-            tilt = network.odds_in_place(network.logits(self.tilt_layers, shared))
-        weights = LocalWeights.evaluated(
-            np.column_stack([hidden, np.ones_like(hidden[:, 0])]),
-            self._last_layer,
-            np.ascontiguousarray(tilt.T),
+            tilt = network.odds_in_place(network.logits(self.tilt_layers, shared)).T
+        weights = LocalWeights(
             universes,
-            (self.x_hi, self.log_tq),
             hat_weights(self.lifetimes, self.log_tq),
+            node_prior(self.x_hi, self.log_tq),
+            np.vstack([hidden.T, np.ones_like(hidden[:, 0])]),
+            self._last_layer,
+            tilt,
         )
         return Mixture(
             self.grid,

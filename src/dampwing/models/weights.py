@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dampwing.kernel import compiled
 from dampwing.models import network
-from dampwing.models.nodes import node_prior
 from dampwing.models.universe import Universes
 from dampwing.units import Array
 
-NEGLECTED = 1e-4  # the share of the prior in components that a quasar is taken never to have
-PROBE_STRIDE = 13  # shares no factor with the number of lifetimes, so probes meet them all
+STRIP = 16  # settings that the kernel takes at once
 
 
 class Weights(Protocol):
@@ -48,74 +47,85 @@ class OnePerNode:
 
 @dataclass(frozen=True, eq=False)
 class LocalWeights:
-    """π_k ∝ odds[cell and lifetime, k] × tilt[k, background and temperature].
+    """π_k ∝ odds[k, setting] × tilt[k, background and temperature].
 
-    That product makes every normalisation, and every likelihood, one matrix product.
+    A setting is a cell and a lifetime. The product makes every normalisation, and every likelihood,
+    one matrix product.
     """
 
     universes: Universes
     to_lifetimes: Array  # (the grid's lifetimes, the network's): linear interpolation
     node_prior: Array
-    count: int
-    alive: Array  # the components that this quasar can have; the next two hold only these
-    odds: Array
+    hidden: Array  # (features, settings)
+    coefficients: Array  # (components, features); times `hidden`, they give the log odds
     tilt: Array
 
-    @classmethod
-    def evaluated(
-        cls,
-        hidden: Array,
-        last_layer: Array,
-        tilt: Array,
-        universes: Universes,
-        axes: tuple[Array, Array],
-        to_lifetimes: Array,
-    ) -> "LocalWeights":
-        """`hidden` has a row for each cell and lifetime; `last_layer` and `tilt`, for each k."""
-        probed = np.r_[: to_lifetimes.shape[1], to_lifetimes.shape[1] : len(hidden) : PROBE_STRIDE]
-        probes = network.odds_in_place(hidden[probed] @ last_layer.T)
-        usage = ((1 / (probes @ tilt)).T @ probes * tilt.T).mean(axis=0) / len(probed)
-        order = np.argsort(usage)
-        alive = np.sort(order[np.cumsum(usage[order]) > NEGLECTED])
-        odds = network.odds_in_place(hidden @ last_layer[alive].T)
-        return cls(universes, to_lifetimes, node_prior(*axes), len(tilt), alive, odds, tilt[alive])
-
     @cached_property
-    def _normalisation(self) -> Array:
-        return 1 / (self.odds @ self.tilt)
+    def _sums(self) -> "Sums":
+        return self._summed(self.universes.table.T @ self.node_prior @ self.to_lifetimes)
 
-    @cached_property
-    def _weighted(self) -> Array:
-        return self._normalisation * self.universes.prior.astype(np.float32)
+    def _summed(self, mass: Array) -> "Sums":
+        """`mass` is a distribution of cells and lifetimes."""
+        mass = np.outer(self.universes.prior, mass)
+        return sum_over_components(self.coefficients, self.hidden, self.tilt, mass)
 
     def mix_locally(self, values: Array) -> Array:
         """`mix`, for each (cell, network's lifetime, background and temperature)."""
-        mixed = self.odds @ (self.tilt * values[self.alive, None].astype(np.float32))
-        return (mixed * self._normalisation).reshape(-1, self.to_lifetimes.shape[1], mixed.shape[1])
+        used, everything = np.flatnonzero(values), self._sums
+        tilt = self.tilt[used] * values[used, None].astype(np.float32)
+        some = sum_over_components(self.coefficients[used], self.hidden, tilt)
+        mixed = some.totals / everything.totals * np.exp(some.largest - everything.largest)
+        return mixed.T.reshape(-1, self.to_lifetimes.shape[1], len(mixed))
 
     def mix(self, values: Array) -> Array:
         local = self.mix_locally(values) @ self.universes.prior
         return (self.universes.table @ local @ self.to_lifetimes.T).ravel()
 
     def of(self, components: Array) -> Array:
-        column = np.searchsorted(self.alive, components).clip(max=len(self.alive) - 1)
-        tilt = self.tilt[column] * (self.alive[column] == components)[:, None]
-        local = self.odds[:, column] * (self._weighted @ tilt.T)
-        table = self.universes.table.astype(np.float32)
-        by_x_hi = (table @ local.reshape(table.shape[1], -1)).reshape(len(table), -1, len(column))
-        return (self.to_lifetimes.astype(np.float32) @ by_x_hi).reshape(-1, len(column))
+        local = self.hidden.T @ self.coefficients[components].T - self._sums.largest[:, None]
+        np.exp(np.maximum(local, network.LEAST_LOGIT, out=local), out=local)
+        weighted = self.universes.prior.astype(np.float32) / self._sums.totals.T
+        local *= weighted @ self.tilt[components].T
+        table, count = self.universes.table.astype(np.float32), len(components)
+        by_x_hi = (table @ local.reshape(table.shape[1], -1)).reshape(len(table), -1, count)
+        return (self.to_lifetimes.astype(np.float32) @ by_x_hi).reshape(-1, count)
 
     def at(self, node: int) -> Array:
         row, column = divmod(node, len(self.to_lifetimes))
-        return self._averaged(np.outer(self.universes.table[row], self.to_lifetimes[column]))
+        return self._summed(np.outer(self.universes.table[row], self.to_lifetimes[column])).average
 
-    @cached_property
+    @property
     def marginal(self) -> Array:
-        return self._averaged(self.universes.table.T @ self.node_prior @ self.to_lifetimes)
+        return self._sums.average
 
-    def _averaged(self, mass: Array) -> Array:
-        """Over a distribution of cells and lifetimes."""
-        weights = self._weighted * mass.reshape(-1, 1).astype(np.float32)
-        averaged = np.zeros(self.count)
-        averaged[self.alive] = (weights.T @ self.odds * self.tilt.T).sum(axis=0)
-        return averaged
+
+class Sums(NamedTuple):
+    largest: Array  # (settings,): the largest log odds, to which the odds are relative
+    totals: Array  # (tilts, settings): the sum of the tilted odds
+    average: Array  # (components,): each one's share of that, averaged over the `mass`
+
+
+def sum_over_components(
+    coefficients: Array, hidden: Array, tilt: Array, mass: Array | None = None
+) -> Sums:
+    settings, average = hidden.shape[1], np.zeros(len(tilt), np.float32)
+    if not compiled.COMPILED:
+        odds = hidden.T @ coefficients.T
+        largest = odds.max(axis=1)
+        totals = (network.odds_in_place(odds) @ tilt).T
+        if mass is not None:
+            average = ((mass / totals).astype(np.float32) @ odds * tilt.T).sum(axis=0)
+        return Sums(largest, totals, average.astype(float))
+
+    def in_strips(rows: Array) -> Array:
+        padded = np.zeros((len(rows), -(-settings // STRIP) * STRIP), np.float32)
+        padded[:, :settings] = rows
+        return padded
+
+    given = [np.ascontiguousarray(one, np.float32) for one in (coefficients, tilt, tilt.T)]
+    found = in_strips(np.zeros((1 + tilt.shape[1], 1)))
+    mass = found[:0] if mass is None else in_strips(mass)
+    compiled.sum_over_components(
+        given[0], in_strips(hidden), *given[1:], mass, found[0], found[1:], average
+    )
+    return Sums(found[0, :settings], found[1:, :settings], average.astype(float))

@@ -5,15 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from dampwing.inference.closed_form import compiled
 from dampwing.inference.closed_form.bending import Bending
 from dampwing.inference.closed_form.hypotheses import Hypotheses
 from dampwing.inference.closed_form.near_side import NearSide
 from dampwing.inference.closed_form.red_side import RedSide
 from dampwing.inference.problem import Problem
+from dampwing.kernel import compiled
 from dampwing.models.mixture import Mixture
 from dampwing.models.profiles import count_near
 from dampwing.units import Array
+
+# While the continuum's variance is within this of the noise's, single precision gives ln L to
+# about 0.01. It serves only with `bending`, whose own error is far larger.
+SINGLE_CONTRAST = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +62,10 @@ class Components:
     def shades(self) -> Array:
         return self.hypotheses.shades.take(self._pixels, axis=1)
 
-    @cached_property
-    def log_prior(self) -> Array:
-        """Of each pair, with θ marginalised."""
-        return (self.hypotheses.log_prior[:, None] + np.log(self.mixture.marginal + 1e-300)).ravel()
+    def log_prior(self, index: Array) -> Array:
+        """Of each listed pair, with θ marginalised."""
+        h, k = self.split(index)
+        return self.hypotheses.log_prior[h] + np.log(self.mixture.marginal[k] + 1e-300)
 
     def split(self, index: Array) -> tuple[Array, Array]:
         """The hypothesis and the component of each pair."""
@@ -105,32 +109,30 @@ class Components:
         constant = self.red.log_likelihood - 0.5 * len(self.problem.near.flux) * np.log(2 * np.pi)
         return constant - 0.5 * chi2 - half_log_determinant, chi2
 
-    def _in_kernel(self, index: Array) -> Array:
-        near, mixture = self.near, self.mixture
+    @cached_property
+    def _for_kernel(self) -> tuple[Array, Array, Array, bool]:
+        """What is the same for every pair, and whether single precision will do."""
+        near, bending = self.near, self.bending
         columns = np.array([near.flux, near.variance, near.white, near.expected, near.level])
+        if bending is None:
+            return near.covariance, columns, np.empty(0), False
+        bends = np.vstack([bending.gain.T, bending.emission, bending.transmission]).copy("C")
+        errors, noise = near.covariance.diagonal()[:-1], (near.variance + near.white)[:-1]
+        single = (errors < SINGLE_CONTRAST * noise).all() and np.abs(columns).max() < 1e12
+        return near.covariance, columns, bends, bool(single and len(errors))
+
+    def _in_kernel(self, index: Array) -> Array:
+        *shared, single = self._for_kernel
         h, k = self.split(index)
-        offsets = self.hypotheses.offset[h]
+        offsets, gaussians = self.hypotheses.offset[h], (self.mixture.means, self.mixture.factors)
         results = np.empty((2, len(index)))
-        for offset in np.unique(offsets):
+        for offset in set(offsets.tolist()):
             chosen = np.flatnonzero(offsets == offset)
-            part = np.empty((2, len(chosen)))
-            bends = np.empty(0)
-            if self.bending:
-                clear = 1 - mixture.means[k[chosen]] @ self.bases[offset].T
-                bends = self.bending.bends(1 - self.shades[h[chosen]] * clear)
-            compiled.evaluate(
-                k[chosen],
-                h[chosen],
-                mixture.means,
-                mixture.factors,
-                self.bases[offset],
-                self.shades,
-                near.covariance,
-                columns,
-                bends,
-                part,
-            )
+            part, seen = np.empty((2, len(chosen))), (self.bases[offset], self.shades)
+            compiled.evaluate(k[chosen], h[chosen], *gaussians, *seen, *shared, part, single)
             results[:, chosen] = part
+        if single and (lost := ~np.isfinite(results).all(axis=0)).any():
+            results[:, lost] = self._in_numpy(index[lost])
         return results
 
     def _in_numpy(self, index: Array) -> Array:

@@ -1,5 +1,6 @@
 """The default path: the likelihood on the whole (x_HI, log t_Q) grid, without sampling."""
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,7 +45,7 @@ class Solution:
     @cached_property
     def probability(self) -> Array:
         """The posterior, over `index`."""
-        score = self.log_likelihood + self.log_copies + self.components.log_prior[self.index]
+        score = self.log_likelihood + self.log_copies + self.components.log_prior(self.index)
         return np.exp(score - np.logaddexp.reduce(score))
 
     @cached_property
@@ -100,7 +101,7 @@ def solve(
     components = Components.of(
         problem, mixture, Hypotheses.of(problem, mixture, red, absorbers), red
     )
-    order, rough = rank(components, BLOCK * MOST_BLOCKS)
+    order, rough = rank(components, BLOCK * MOST_BLOCKS if tolerance else sys.maxsize)
     best, unknowns = _best_pairs(components, order[:BLOCK])
     estimate, red = refine(problem, first, unknowns)
     components = components.given(red).bent_about(best)
@@ -120,7 +121,7 @@ def _evaluate_in_order(
         block = order[first : first + BLOCK]
         log_likelihood, chi2 = components.evaluate(block)
         results.append((block, log_likelihood, chi2, np.zeros(len(block))))
-        added = np.logaddexp.reduce(log_likelihood + components.log_prior[block])
+        added = np.logaddexp.reduce(log_likelihood + components.log_prior(block))
         evidence = np.logaddexp(evidence, added)
         idle = idle + 1 if np.exp(added - evidence) < tolerance else 0
         if idle == 2:
@@ -146,7 +147,7 @@ def _systematic_sample(rough: Array) -> tuple[Array, Array]:
 
 def _best_pairs(components: Components, index: Array) -> tuple[Array, Array]:
     """The most probable of these pairs, and the mean of the unknowns over them."""
-    score = components.evaluate(index)[0] + components.log_prior[index]
+    score = components.evaluate(index)[0] + components.log_prior(index)
     best = np.argsort(-score)[:16]
     unknowns, _ = components.condition(index[best])
     return index[best], np.average(unknowns, axis=0, weights=np.exp(score[best] - score.max()))

@@ -1,35 +1,15 @@
 """The two steps of expectation-maximisation that shape the mixture's components."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dampwing.models.network import odds_in_place
+from dampwing.training.transmission.blur import Blur
 from dampwing.units import Array
 
 # A covariance is shrunk toward its own variances with its neighbours' correlations.
 SHRINKAGE, NEIGHBOURS = 80.0, 16  # the first in sightlines' worth
 CHUNK, PROBES = 512, 24
 UNLIKELY = 3e-6  # a component's weight, below which a chunk of like profiles leaves it out
-
-
-@dataclass(frozen=True, eq=False)
-class Blur:
-    """How well each coordinate can be seen, and how finely the mixture may describe it."""
-
-    noise: Array  # the spectrum's
-    continuum_error: Array  # a share of the light that gets through
-    opaque: Array  # the coordinate's value when none does
-    floor: Array  # the least σ of a component
-    zero_level: Array  # an error that a fit allows for, whether or not the spectrum has it
-
-    def sigma(self, points: Array) -> Array:
-        return np.hypot(self.noise, self.continuum_error * (self.opaque - points))
-
-    def evened(self, points: Array) -> Array:
-        """Coordinates for measuring distances, in which faint light counts for more."""
-        light = np.sqrt(np.maximum(self.opaque - points, 0))
-        return np.where(self.opaque > 0, light, points).astype(np.float32)
 
 
 def first_labels(points: Array, count: int, rng: np.random.Generator) -> Array:
@@ -95,7 +75,7 @@ def find_candidates(
     count = max(drawn - 1, 1)
     gumbel = rng.gumbel(size=(8 * CHUNK, len(means))).astype(np.float32)  # too dear to draw anew
     centre = means.mean(axis=0).astype(np.float32)
-    blurred = covariances + (blur.sigma(means) ** 2 + blur.zero_level**2)[:, None] * np.eye(size)
+    blurred = covariances + blur.covariance(means)
     precisions = np.linalg.inv(blurred)
     rows, columns = np.triu_indices(size)
     quadratic = -precisions[:, rows, columns] * np.where(rows == columns, 0.5, 1.0)
@@ -112,7 +92,7 @@ def find_candidates(
         weights = odds_in_place(given[:: 1 + len(given) // PROBES] @ coefficients.T)
         weights = (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
         alive = np.flatnonzero(weights >= min(UNLIKELY, np.partition(weights, -drawn)[-drawn]))
-        seen = seen + blur.sigma(seen) * rng.standard_normal(seen.shape) - centre
+        seen = blur.observed(seen, rng) - centre
         seen = np.ascontiguousarray(seen.T, dtype=np.float32)
         terms = np.vstack([seen[rows] * seen[columns], seen, np.ones_like(seen[0]), given.T])
         scores = terms.T @ table[alive].T

@@ -16,29 +16,19 @@ from dampwing.errors import DampwingError
 from dampwing.igm.simulation_file import read_simulations
 from dampwing.models import network
 from dampwing.models.transmission import TransmissionModel
-from dampwing.spectra.binning.grid import HYBRID_BREAK, PIXEL, Grid
+from dampwing.spectra.binning.grid import PIXEL, Grid
 from dampwing.training.transmission import clustering
+from dampwing.training.transmission.blur import ZERO_LEVEL, Blur, as_in_a_fit, for_shaping
 from dampwing.training.transmission.classifier import (
     Examples,
     Networks,
     new_networks,
     train_networks,
 )
-from dampwing.training.transmission.sightlines import WING_MODES, Sightlines, physics_of
+from dampwing.training.transmission.sightlines import Sightlines, physics_of
 from dampwing.training.transmission.universes import find_universes
 from dampwing.units import Array
 
-# Profiles are compared as the best spectra would show them; these are errors in the transmission
-# of a 500 km/s pixel. The weights then make up for the components being Gaussian, where it counts:
-# - Noise must be below any real spectrum's. Transmission near zero is spiky, and a mixture trained
-#   on less detail than a spectrum shows reads a dark zone as neutral gas.
-# - The wing must be as blurred as the continuum leaves it. A sharp wing would alone sort profiles
-#   by x_HI, and leave the proximity zone's evidence uncalibrated.
-NOISE, WING_NOISE, CONTINUUM_ERROR = 0.002, 0.15, 0.08
-# Fits allow for this error in a spectrum's zero level. As a floor on the components' σ it would
-# scale with the continuum, and a deep spectrum's black pixels would then ask for a faint one.
-ZERO_LEVEL = 0.005
-FLOOR = 1e-4  # only keeps the covariances invertible
 ROUNDS, CANDIDATES = 5, 8
 PROFILES_PER_ROUND = 200  # for each component
 SKEWERS_PER_COMPONENT, MOST_COMPONENTS = 100, 3072
@@ -104,10 +94,11 @@ def train_transmission_model(
     profiles = _profiles(runs, features[cell], scaling)
     shaping = np.isin(runs.skewer, rng.permutation(skewers)[: len(skewers) // 2])[profiles.run]
 
-    blur, varies = _blur(grid), len(universes.nodes) > 1
+    blur, varies = for_shaping(grid), len(universes.nodes) > 1
     networks = new_networks(profiles.inputs.shape[1], profiles.shared.shape[1] * varies, count, rng)
     (means, covariances), networks = _shape(profiles[shaping], networks, blur, rng, progress)
-    networks, usage = _weigh(profiles[~shaping], (means, covariances), networks, blur, rng)
+    in_a_fit = as_in_a_fit(grid, runs.basis)
+    networks, usage = _weigh(profiles[~shaping], (means, covariances), networks, in_a_fit, rng)
     broad_means, broad_covariances, broad_usage = _broad(profiles, blur, count, rng)
     progress(1.0)
     return TransmissionModel(
@@ -152,7 +143,7 @@ def _profiles(runs: Sightlines, features: Array, scaling: network.Scaling) -> Pr
 def _shape(
     profiles: Profiles,
     networks: Networks,
-    blur: clustering.Blur,
+    blur: Blur,
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Components, Networks]:
@@ -178,7 +169,7 @@ def _weigh(
     profiles: Profiles,
     components: Components,
     networks: Networks,
-    blur: clustering.Blur,
+    blur: Blur,
     rng: np.random.Generator,
 ) -> tuple[Networks, Array]:
     """The weights that best predict fresh profiles, and each component's share of them all."""
@@ -193,7 +184,7 @@ def _candidates(
     profiles: Profiles,
     components: Components,
     networks: Networks,
-    blur: clustering.Blur,
+    blur: Blur,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     blocks = np.array_split(np.arange(len(profiles)), 1 + len(profiles) // 20_000)
@@ -206,7 +197,7 @@ def _candidates(
 
 
 def _broad(
-    profiles: Profiles, blur: clustering.Blur, most: int, rng: np.random.Generator
+    profiles: Profiles, blur: Blur, most: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Means, covariances and shares of a few components wider than any simulated sightline's."""
     count, some = min(BROAD_COMPONENTS, most), profiles.some(50_000, rng)
@@ -223,18 +214,6 @@ def _padded(layers: network.Layers, extra: int, bias: float) -> network.Layers:
     matrix, biases = layers[-1]
     last = np.pad(matrix, ((0, 0), (0, extra))), np.pad(biases, (0, extra), constant_values=bias)
     return [*layers[:-1], last]
-
-
-def _blur(grid: Grid) -> clustering.Blur:
-    opaque = np.sqrt(grid.width[grid.velocity < HYBRID_BREAK] / PIXEL)
-    forest = np.arange(len(opaque) + WING_MODES + 1) < len(opaque)
-    return clustering.Blur(
-        noise=np.where(forest, NOISE, WING_NOISE),
-        continuum_error=forest * CONTINUUM_ERROR,
-        opaque=np.pad(opaque, (0, WING_MODES + 1)),
-        floor=np.where(forest, FLOOR, 1e-3),
-        zero_level=forest * ZERO_LEVEL,
-    )
 
 
 def _span(values: Array) -> network.Range:

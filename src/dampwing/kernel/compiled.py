@@ -1,10 +1,10 @@
 """The compiled kernel, if a compiler built it at installation. NumPy stands in for it if not."""
 
 try:
-    from dampwing.inference.closed_form._kernel import evaluate, score
+    from dampwing.kernel._module import evaluate, score, sum_over_components
 
     COMPILED = True
 except ImportError:
     COMPILED = False
 
-__all__ = ["COMPILED", "evaluate", "score"]
+__all__ = ["COMPILED", "evaluate", "score", "sum_over_components"]
