@@ -167,9 +167,12 @@ class Components:
             residual = residual + (scatter @ normal)[..., 0]
             residual -= near.observe(transmission * (unknowns @ near.modes))
             residual -= np.sqrt(noise) * rng.standard_normal(noise.shape)
-        pull = np.empty((*residual.shape, 1))
-        for number, matrix in enumerate(covariance):
-            pull[place == number, :, 0] = np.linalg.solve(matrix, residual[place == number].T).T
+        if len(distinct) == len(index):
+            pull = np.linalg.solve(covariance[place], residual[..., None])
+        else:
+            pull = np.empty((*residual.shape, 1))
+            for number, matrix in enumerate(covariance):
+                pull[place == number, :, 0] = np.linalg.solve(matrix, residual[place == number].T).T
         on_pixels = pull[..., 0] if near.response is None else pull[..., 0] @ near.response
         unknowns += self.red.mean + (transmission * on_pixels) @ near.gain.T
         offsets = self.mixture.factors[k] @ (normal - scatter.mT @ pull)

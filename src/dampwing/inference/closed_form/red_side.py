@@ -6,6 +6,7 @@ the mixture alone decides it.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,10 +40,14 @@ class RedSide:
     design: Array  # (unknowns, red rows)
     residual: Array
     mean: Array  # of the unknowns, given the red pixels
-    covariance: Array
+    precision: Array
     chi2: float
     log_likelihood: float
     emission: Array | None = None  # the share of `continuum` above a positive model's floor
+
+    @cached_property
+    def covariance(self) -> Array:
+        return np.linalg.inv(self.precision)
 
 
 def condition_on_red(
@@ -68,9 +73,7 @@ def condition_on_red(
     residual = (red.flux - red.observe(expected)) * weight
 
     precision = design @ design.T + np.eye(len(design))
-    pull = design @ residual
-    covariance = np.linalg.inv(precision)
-    mean = covariance @ pull
+    mean = np.linalg.solve(precision, design @ residual)
     chi2 = float(np.sum((residual - mean @ design) ** 2) + mean @ mean)
     log_determinant = np.linalg.slogdet(precision)[1] - 2 * np.log(weight).sum()
     log_likelihood = -0.5 * (chi2 + log_determinant + len(weight) * np.log(2 * np.pi))
@@ -83,7 +86,7 @@ def condition_on_red(
         design,
         residual,
         mean,
-        covariance,
+        precision,
         chi2,
         log_likelihood,
         emission,
