@@ -24,6 +24,7 @@ WIDTHS = 2_000.0 * 1.3 ** np.arange(11)  # km/s; by convention a BAL is at least
 LEAST_DEPTH, CERTAIN_DEPTH = 0.07, 0.2
 # Significance: of a trough that may be a fault of calibration, and of one that is surely a BAL's.
 POSSIBLE, CERTAIN = 4.0, 6.0
+CLEAR = 7.0  # a dip too shallow to mask is flagged from here on, even in a spectrum with faults
 CERTAIN_WIDTH = 3_000.0  # km/s; metal absorbers seldom crowd so wide a stretch
 WEAK_WIDTH = 5_000.0  # km/s; a doubtful dip that is narrower is mostly theirs, or the sky's
 QUIET_SPREAD, QUIET_ROUGHNESS = 1.1, 0.01**2
@@ -90,8 +91,9 @@ def _find(problem: Problem) -> tuple[list[Span], bool]:
         troughs, certain = [*troughs, best.span], True
     if not certain:
         best = _judged(problem, LEAST_DEPTH)
-        wide = best.span[1] - best.span[0] >= WEAK_WIDTH
-        if best.significance > POSSIBLE and wide and best.alone:
+        width = best.span[1] - best.span[0]
+        faint = best.significance > POSSIBLE and width >= WEAK_WIDTH and best.alone
+        if faint or (best.significance > CLEAR and width > 0.95 * CERTAIN_WIDTH):
             troughs.append(best.span)
     return _merged(_as_carbon(_merged(troughs))), certain
 
