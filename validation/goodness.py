@@ -1,24 +1,38 @@
 """How often the goodness of fit warns: on clean mocks, and on mocks with a known fault."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import voigt_profile
 
-from dampwing.calibration.mocks import Mock, average_continuum
+from dampwing.calibration.mocks import Mock, MockFactory, average_continuum
+from dampwing.calibration.skewers import SimulatedSkewers
 from dampwing.errors import DampwingError
 from dampwing.inference.diagnostics import goodness
+from dampwing.models.continuum_folds import held_out_folds
 from dampwing.spectra.binning.grid import PIXEL, averaging_matrix
 from dampwing.units import C_KMS, to_velocity
 from recording import Behaviour, Record, markdown, science
 from validation.held_out import J1342, mocks, simulated
 
-CLEAN, FAULTY = 250, 100
+PER_CONTINUUM, FAULTY = 3, 100
 SIGNAL_TO_NOISE = (10, 30, 100)
 FINE = np.arange(-9_000.0, 150_000.0, 50.0)
 NAMES = ("RED", "ROUGHNESS", "NEAR", "BLUESHIFT", "SHIFT", "TROUGH")
 LIMITS = [getattr(goodness, f"{name}_LIMIT") for name in NAMES]
+
+
+def clean_mocks(path: Path, snr: int) -> list[Mock]:
+    """As many on each continuum: a few set off most warnings, so free draws would be noisy."""
+    skewers, rng, sample = SimulatedSkewers(path), np.random.default_rng(snr), []
+    for fold in held_out_folds():
+        for name, continuum in zip(fold.names, fold.continua, strict=True):
+            alone = replace(fold, names=(name,), continua=continuum[None])
+            factory = MockFactory(skewers, snr=snr, folds=[alone])
+            sample += [factory.draw(rng) for _ in range(PER_CONTINUUM)]
+    return sample
 
 
 def absorbed(mock: Mock, transmission: np.ndarray) -> Mock:
@@ -73,7 +87,7 @@ def rates(sample: list[Mock]) -> dict[str, float]:
 
 def measure() -> dict[str, Any]:
     path, rng = simulated(2100, **J1342), np.random.default_rng(0)
-    found = {f"snr_{snr}": rates(mocks(path, CLEAN, seed=snr, snr=snr)) for snr in SIGNAL_TO_NOISE}
+    found = {f"snr_{snr}": rates(clean_mocks(path, snr)) for snr in SIGNAL_TO_NOISE}
     clean = mocks(path, FAULTY, seed=21)
     for name, fault in FAULTS.items():
         found[name] = rates([fault(mock, rng) for mock in clean])

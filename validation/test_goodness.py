@@ -5,14 +5,8 @@ import pytest
 from validation import goodness
 from validation.goodness import LIMITS
 
-DEEP = pytest.mark.xfail(
-    reason="5.6 ± 1.5%; probably the noise of the mocks' own continua, which shows at this S/N",
-    raises=AssertionError,
-    strict=True,
-)
 
-
-@pytest.mark.parametrize("snr", [10, 30, pytest.param(100, marks=DEEP)])
+@pytest.mark.parametrize("snr", [10, 30, 100])
 def test_clean_mocks_are_seldom_a_poor_fit(snr):
     found = goodness.RECORD.load()
     assert found["limits"] == LIMITS
