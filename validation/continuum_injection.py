@@ -4,9 +4,12 @@ Only pixels redward of the real forest are fitted, so the wing alone has to give
 """
 
 from dataclasses import replace
+from itertools import count, repeat
+from types import SimpleNamespace
 
 import numpy as np
 
+from dampwing.calibration.mocks import average_continuum
 from dampwing.calibration.skewers import SimulatedSkewers
 from dampwing.inference.fitting import fit_binned
 from dampwing.inference.posterior import GridPosterior
@@ -18,6 +21,7 @@ from validation.real_sky import FOREST_ENDS, IONIZED, halves, ionized_spectra
 
 WINGS = 16  # on each quasar, evenly over the prior of x_HI
 SURVEYS, SURVEY_X_HI = 4, (0.0, 0.25, 0.5, 0.75)
+STRATUM = 10  # wings drawn for each that a survey uses
 MODELS = {"positive": load_continuum_model, "linear": paper_continuum_model}
 
 
@@ -33,24 +37,48 @@ def injected(spectrum, transmission, rng):
     )
 
 
-def fits_of(spectrum, model, skewers, truths, rng):
-    for x_hi in truths:
-        log_tq = rng.uniform(3, 8)
-        wing = skewers.draw(rng, x_hi, log_tq).transmission
-        options = {"abs_mag": J1342["abs_mag"], "absorber": "none", "continuum_model": model}
-        yield fit_binned(injected(spectrum, wing, rng), **options), (x_hi, log_tq)
+def drawn_like(spectrum, model, rng):
+    """The control: the model's own continua with this spectrum's noise, in mirrored pairs."""
+    level = np.median(spectrum.flux[spectrum.good & (np.abs(spectrum.grid.wavelength - 1285) < 10)])
+    for seed in count(rng.integers(2**32)):
+        for sign in (1, -1):
+            normal = np.random.default_rng(seed).standard_normal
+            mirror = SimpleNamespace(standard_normal=lambda n, f=normal, s=sign: s * f(n))
+            velocity = model.velocity + model.shift_sigma * sign * normal()
+            flux = level * average_continuum(velocity, model.draw(mirror), spectrum.grid)
+            noise = np.where(spectrum.good, spectrum.sigma, 0) * sign * normal(len(flux))
+            yield replace(spectrum, flux=flux + noise)
 
 
-def one_quasar(number, model, skewers):
+def stratified_wings(skewers, x_hi, number, rng):
+    """One from each of `number` equal ranges of depth, shuffled.
+
+    Wings at one x_HI differ so much that a hundred, drawn freely, would move a survey by 0.02.
+    """
+    wings = np.array(
+        [skewers.draw(rng, x_hi, rng.uniform(3, 8)).transmission for _ in range(STRATUM * number)]
+    )
+    order = np.argsort(wings[:, skewers.grid.velocity > FOREST_ENDS].mean(axis=1))
+    return wings[rng.permutation(order[rng.integers(STRATUM) :: STRATUM])]
+
+
+def fit_of(spectrum, wing, model, rng):
+    options = {"abs_mag": J1342["abs_mag"], "absorber": "none", "continuum_model": model}
+    return fit_binned(injected(spectrum, wing, rng), **options)
+
+
+def one_quasar(spectra, model, skewers, survey_wings, rng):
     """Its mean coverage and gain, and ln L(x_HI) for each survey that it joins."""
-    spectrum, rng, rows = ionized_spectra()[number], np.random.default_rng(number), []
-    truths = (np.arange(WINGS) + rng.random(WINGS)) / WINGS
-    for fit, truth in fits_of(spectrum, model, skewers, truths, rng):
+    rows = []
+    for x_hi in (np.arange(WINGS) + rng.random(WINGS)) / WINGS:
+        truth = x_hi, rng.uniform(3, 8)
+        fit = fit_of(next(spectra), skewers.draw(rng, *truth).transmission, model, rng)
         posterior = GridPosterior(fit.x_hi, fit.log_tq, fit.log_likelihood)
         below = posterior.quantiles("x_hi", (0.025, 0.16, 0.84, 0.975)) < np.array(truth[0])
         rows.append((below[1] != below[2], below[0] != below[3], posterior.log_gain(*truth)))
     curves = []
-    for fit, _ in fits_of(spectrum, model, skewers, np.repeat(SURVEY_X_HI, SURVEYS), rng):
+    for wing in np.concatenate(survey_wings):
+        fit = fit_of(next(spectra), wing, model, rng)
         likelihood = np.exp(fit.log_likelihood - fit.log_likelihood.max())
         curves.append(np.log(likelihood @ node_prior(fit.x_hi, fit.log_tq).sum(axis=0)))
     return np.mean(rows, axis=0), np.reshape(curves, (len(SURVEY_X_HI), SURVEYS, -1)), fit.x_hi
@@ -77,12 +105,34 @@ def summary(quasars):
     }
 
 
+def wings_of_surveys(quasars):
+    """(quasars, x_HI, surveys, pixels), stratified within each half of the quasars."""
+    # The usual simulation has too few runs at one x_HI: their mean is uncertain by 0.03 in x_HI.
+    skewers = SimulatedSkewers(simulated(2100, x_hi=(*SURVEY_X_HI, 1.0), **J1342))
+    rng = np.random.default_rng(0)
+    wings = np.empty((quasars, len(SURVEY_X_HI), SURVEYS, len(skewers.grid)))
+    for half in (wings[::2], wings[1::2]):
+        for place, x_hi in enumerate(SURVEY_X_HI):
+            drawn = stratified_wings(skewers, x_hi, len(half) * SURVEYS, rng)
+            half[:, place] = drawn.reshape(len(half), SURVEYS, -1)
+    return wings
+
+
+def scores(model, skewers, wings, control=False):
+    quasars = []
+    for number, spectrum in enumerate(ionized_spectra()):
+        rng = np.random.default_rng(number)
+        spectra = drawn_like(spectrum, model, rng) if control else repeat(spectrum)
+        quasars.append(one_quasar(spectra, model, skewers, wings[number], rng))
+    return {half: summary(some) for half, some in halves(quasars).items()}
+
+
 def measure():
-    skewers, found = SimulatedSkewers(simulated(2100, **J1342)), {}
-    for name, load in MODELS.items():
-        quasars = [one_quasar(n, load(), skewers) for n in range(len(ionized_spectra()))]
-        found[name] = {half: summary(some) for half, some in halves(quasars).items()}
-    return found
+    skewers = SimulatedSkewers(simulated(2100, **J1342))
+    wings = wings_of_surveys(len(ionized_spectra()))
+    found = {name: scores(load(), skewers, wings) for name, load in MODELS.items()}
+    control = scores(load_continuum_model(), skewers, wings, control=True)
+    return found | {"control": {"all": control["all"]}}
 
 
 def table(found):
@@ -94,8 +144,8 @@ def table(found):
             "{:.2f} ± {:.2f}".format(*row["gain"]),
             *(f"{b:+.2f} ± {e:.2f}" for b, e in zip(row["bias"], row["bias_error"], strict=True)),
         )
-        for name in MODELS
-        for half, row in found[name].items()
+        for name, samples in found.items()
+        for half, row in samples.items()
     ]
     biases = (f"survey's bias at {x_hi:g}" for x_hi in SURVEY_X_HI)
     return markdown(("model", "quasars", "in 68%", "in 95%", "gain", *biases), rows)

@@ -1,5 +1,7 @@
 """The continuum, the calibration and the BAL search on real spectra, as recorded."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -23,10 +25,20 @@ def test_intervals_hold_injected_wings_as_often_as_they_say(key, level):
     assert found[key][0] == pytest.approx(level, abs=2 * np.sqrt(level * (1 - level) / count))
 
 
-@missed("-0.07 to -0.09, each ± 0.05-0.09: 13 real continua do not average to the model's mean")
+@missed("up to 0.1 low: 13 continua cannot resolve 0.04, and the model's wings are too deep")
 def test_a_survey_of_injected_wings_is_unbiased():
     bias = continuum_injection.RECORD.load()["positive"]["held out"]["bias"]
     assert np.abs(bias[1:]).max() < 0.04  # at x_HI = 0 a median can only lie above the truth
+
+
+def test_a_survey_takes_wings_of_every_depth_in_no_order():
+    skewers = SimpleNamespace(
+        grid=SimpleNamespace(velocity=np.array([2_000.0])),
+        draw=lambda rng, *_: SimpleNamespace(transmission=rng.random(1)),
+    )
+    wings = continuum_injection.stratified_wings(skewers, 0.5, 200, np.random.default_rng(0))[:, 0]
+    assert np.abs(np.sort(wings) - np.linspace(0, 1, 200)).max() < 0.035  # free draws: 0.06
+    assert abs(np.corrcoef(wings, np.arange(200))[0, 1]) < 0.2
 
 
 @pytest.mark.parametrize(
@@ -46,7 +58,7 @@ def test_clean_quasars_are_seldom_a_poor_fit_and_never_masked():
         assert not sample.keys() & {"masked", "refused"}
 
 
-@missed("8 of 13: the others' troughs are shallow or narrow, within what continua do")
+@missed("9 of 13: the miss that is in view has a dip that quasars without BALs show too")
 def test_nine_bals_in_ten_are_masked_or_flagged():
     found = continuum_quasars.RECORD.load()["verdicts"]["XQR-30 BALs, all"]
     assert found.get("nothing", 0) <= 0.1 * found["quasars"]
