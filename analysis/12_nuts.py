@@ -147,7 +147,7 @@ def sample_batch(ensemble: Ensemble, first: int, end: int, draws: int) -> list[C
     rng, targets = np.random.default_rng(first), []
     for mock in replace(ensemble, count=end).mocks()[first:]:
         problem, mixture = set_up(
-            mock.binned, mock.abs_mag, mock.continuum_model, transmission_model()
+            mock.binned, mock.abs_mag, mock.continuum_model, transmission_model(), for_moments=True
         )
         solution = solve(problem, mixture.as_gaussians(), tolerance=0.0)
         targets.append(nuts.make_target(solution, mixture, rng))

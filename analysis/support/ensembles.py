@@ -1,7 +1,7 @@
 """The sets of mocks that the modules share, and the scores of the fits to them."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -90,13 +90,13 @@ def _known_continua() -> list[Fold]:
 
 
 class _RememberingMixture(Mixture):
-    as_gaussians = cache(Mixture.as_gaussians)
+    as_gaussians = lru_cache(4)(Mixture.as_gaussians)
 
 
 class _RememberingModel(TransmissionModel):
-    @cache  # noqa: B019 (its instances last as long as the run)
-    def at(self, z: float, abs_mag: float) -> Mixture:
-        return _recast(super().at(z, abs_mag), _RememberingMixture)
+    @lru_cache(4)  # noqa: B019 (its instances last as long as the run)
+    def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
+        return _recast(super().at(z, abs_mag, depth), _RememberingMixture)
 
 
 def _recast(instance: object, kind: type) -> object:

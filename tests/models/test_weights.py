@@ -6,12 +6,13 @@ from dampwing.models.nodes import hat_weights, node_prior
 from dampwing.models.transmission import load_transmission_model
 
 
-def plain_weights(model, z, abs_mag):
+def plain_weights(model, z, abs_mag, depth):
     """(x_HI, log t_Q, components): one softmax for every setting, and nothing skipped."""
     scaling, universes = network.Scaling(model.z_range, model.abs_mag_range), model.universes
     cells = universes.cells
     features = network.x_hi_features(model.x_hi) if cells is None else cells.features
     inputs = scaling.inputs(features[:, None], model.lifetimes, z, abs_mag)
+    inputs = np.pad(inputs, ((0, 0), (0, 0), (0, 1)), constant_values=2 * depth)
     logits, weights = network.logits(model.layers, inputs), 0.0
     for node, prior in zip(universes.nodes, universes.prior, strict=True):
         tilt = 0.0
@@ -23,15 +24,16 @@ def plain_weights(model, z, abs_mag):
 
 
 @pytest.mark.parametrize(
-    ("physics", "z", "abs_mag"), [("sky", 7.54, -26.8), ("sky", 5.7, -29), ("paper", 8.5, -24)]
+    ("physics", "z", "abs_mag", "depth"),
+    [("sky", 7.54, -26.8, 0.0), ("sky", 5.7, -29, 0.8), ("paper", 8.5, -24, 0.3)],
 )
-def test_the_factorised_weights_are_the_networks(physics, z, abs_mag):
+def test_the_factorised_weights_are_the_networks(physics, z, abs_mag, depth):
     model = load_transmission_model(physics=physics)
-    exact, mixture = plain_weights(model, z, abs_mag), model.at(z, abs_mag)
+    exact, mixture = plain_weights(model, z, abs_mag, depth), model.at(z, abs_mag, depth)
     exact = exact.reshape(-1, exact.shape[-1])
-    assert np.abs(mixture.weights - exact).sum(axis=1).max() < 0.01
+    assert np.abs(mixture.weights - exact).sum(axis=1).max() < 1e-4
     marginal = node_prior(model.x_hi, model.log_tq).ravel() @ exact
-    assert np.abs(mixture.weighting.marginal - marginal).sum() < 0.002
+    assert np.abs(mixture.weighting.marginal - marginal).sum() < 1e-4
     np.testing.assert_allclose(mixture.weighting.at(500), mixture.weights[500], atol=1e-6)
     values = np.random.default_rng(0).random(len(marginal))
-    np.testing.assert_allclose(mixture.weighting.mix(values), exact @ values, atol=0.003)
+    np.testing.assert_allclose(mixture.weighting.mix(values), exact @ values, atol=1e-4)

@@ -133,7 +133,9 @@ def fit_binned(
     transmission = transmission_model or choose_transmission_model(None, physics)
     redshift = Redshift(spectrum.z if z is None else z, z_err, spectrum.z)
     absorbers = absorbers_for(absorber, spectrum.z, likelihood, transmission)
-    problem, mixture = set_up(spectrum, abs_mag, continuum, transmission, redshift)
+    problem, mixture = set_up(
+        spectrum, abs_mag, continuum, transmission, redshift, for_moments=likelihood == "gaussian"
+    )
     if find_bal:
         problem = without_outflows(problem)
     solution = solve(problem, mixture, absorbers, own_scatter=True)

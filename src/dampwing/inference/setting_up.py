@@ -10,10 +10,12 @@ from dampwing.inference.problem import Problem
 from dampwing.inference.redshift import Redshift
 from dampwing.models.continuum import ContinuumModel
 from dampwing.models.mixture import Mixture
+from dampwing.models.network import depth_of
 from dampwing.models.transmission import TransmissionModel, load_transmission_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import HYBRID_BREAK, PIXEL
+from dampwing.spectra.binning.grid import BLUE_END, HYBRID_BREAK, PIXEL
 from dampwing.storage import PathLike
+from dampwing.units import Array
 
 
 def choose_transmission_model(path: PathLike | None, physics: str | None) -> TransmissionModel:
@@ -30,27 +32,43 @@ def set_up(
     continuum: ContinuumModel,
     transmission: TransmissionModel,
     redshift: Redshift | None = None,
+    *,
+    for_moments: bool = False,
 ) -> tuple[Problem, Mixture]:
-    """A redshift error displaces the transmission, and widens the prior on the lines' shift."""
+    """A redshift error displaces the transmission, and widens the prior on the lines' shift.
+
+    The weights suit the spectrum's depth; `for_moments` takes those with the truest moments.
+    """
     redshift = redshift or Redshift(spectrum.z, 0.0, spectrum.z)
     if len(spectrum.grid) < len(transmission.grid):
         transmission = transmission.coarsened
     transmission.require_covers(redshift.given, abs_mag)
-    mixture = transmission.at(float(np.clip(redshift.frame, *transmission.z_range)), abs_mag)
+    if redshift.error:
+        spectrum = redshift.within_reach(spectrum)
+    problem = Problem(spectrum, continuum, float(np.hypot(continuum.shift_sigma, redshift.spread)))
+    light = problem.scale * np.interp(spectrum.velocity, continuum.velocity, continuum.mean)
+    z = float(np.clip(redshift.frame, *transmission.z_range))
+    depth = 0.0 if for_moments else depth_of(_forest_noise(spectrum, light))
+    mixture = transmission.at(z, abs_mag, depth)
     if redshift.error:
         mixture = mixture.displaced(*redshift.offsets(mixture.grid.width[0]))
-        spectrum = redshift.within_reach(spectrum)
-    shift_sigma = float(np.hypot(continuum.shift_sigma, redshift.spread))
-    return _with_zero_level(Problem(spectrum, continuum, shift_sigma), transmission), mixture
+    spectrum = _with_zero_level(spectrum, transmission.zero_level * light)
+    return replace(problem, spectrum=spectrum), mixture
 
 
-def _with_zero_level(problem: Problem, transmission: TransmissionModel) -> Problem:
+def _forest_noise(spectrum: BinnedSpectrum, light: Array) -> float:
+    """The error in a 500 km/s pixel's transmission, were the forest's weight spread evenly."""
+    seen = spectrum.good & (spectrum.velocity > BLUE_END) & (spectrum.velocity < 0)
+    weight = np.sum((light[seen] / spectrum.sigma[seen]) ** 2)
+    return float(np.clip(weight * PIXEL / -BLUE_END, 1e-12, 1e12) ** -0.5)
+
+
+def _with_zero_level(spectrum: BinnedSpectrum, error: Array) -> BinnedSpectrum:
     """No sky subtraction is exact, and the mixture describes black pixels no more finely."""
-    spectrum, continuum = problem.spectrum, problem.continuum
-    light = problem.scale * np.interp(spectrum.velocity, continuum.velocity, continuum.mean)
-    error = transmission.zero_level * light * np.sqrt(PIXEL / np.gradient(spectrum.velocity))
-    sigma = np.hypot(spectrum.sigma, error * (spectrum.velocity < HYBRID_BREAK))
-    return replace(problem, spectrum=replace(spectrum, sigma=sigma))
+    error = error * np.sqrt(PIXEL / np.gradient(spectrum.velocity))
+    return replace(
+        spectrum, sigma=np.hypot(spectrum.sigma, error * (spectrum.velocity < HYBRID_BREAK))
+    )
 
 
 def absorbers_for(

@@ -14,6 +14,13 @@ Layers = Sequence[tuple[Array, Array]]
 Range = tuple[float, float]
 
 LEAST_LOGIT = -35.0  # products of odds must not be denormal, which is very slow
+# Errors in the transmission of a 500 km/s pixel of the forest, at a `depth_of` 0 and of 1.
+SHALLOW_NOISE, DEEP_NOISE = 0.02, 0.003
+
+
+def depth_of(noise: float) -> float:
+    """How much of the forest's faint structure a spectrum shows. The weights depend on it."""
+    return float(np.interp(-np.log(noise), -np.log([SHALLOW_NOISE, DEEP_NOISE]), (0, 1)))
 
 
 def x_hi_features(x_hi: Array) -> Array:
@@ -45,6 +52,10 @@ class Scaling:
             return 4 * (np.asarray(value) - np.mean(limits)) / width
 
         return scaled(z, self.z_range, 1.0), scaled(abs_mag, self.abs_mag_range, 2.0)
+
+
+def with_depth(inputs: Array, depth: ArrayLike) -> Array:
+    return _stacked(*inputs.T, 2 * np.asarray(depth))
 
 
 def _stacked(*columns: Array) -> Array:

@@ -37,7 +37,7 @@ class TransmissionModel:
     basis: Array  # (pixels, coordinates); t = 1 - basis @ v
     means: Array  # (components, coordinates)
     factors: Array  # lower Cholesky factors of the components' covariances
-    layers: network.Layers  # from a cell, a lifetime, z and M1450 to each component's log odds
+    layers: network.Layers  # from a cell, lifetime, z, M1450 and depth to the log odds
     tilt_layers: network.Layers  # from the background and temperature to a change in those
     lifetimes: Array  # where the network is evaluated; weights are linear between them
     universes: Universes
@@ -63,14 +63,17 @@ class TransmissionModel:
                 f"{low:g} to {high:g}; {remedy}"
             )
 
-    def at(self, z: float, abs_mag: float) -> Mixture:
-        """The mixture for one quasar."""
+    def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
+        """The mixture for one quasar, as a spectrum of that `network.depth_of` sees it."""
         self.require_covers(z, abs_mag)
         scaling, universes = network.Scaling(self.z_range, self.abs_mag_range), self.universes
         cells = universes.cells
         features = network.x_hi_features(self.x_hi) if cells is None else cells.features
         inputs = scaling.inputs(features[:, None], self.lifetimes, z, abs_mag)
-        hidden = network.hidden(self.layers, inputs.reshape(-1, inputs.shape[-1]))
+        inputs = inputs.reshape(-1, inputs.shape[-1])
+        if len(self.layers[0][0]) > inputs.shape[1]:  # older models take no depth
+            inputs = network.with_depth(inputs, depth)
+        hidden = network.hidden(self.layers, inputs)
         tilt = np.ones((len(self.means), 1), np.float32)
         if self.tilt_layers:
             shared = scaling.shared_inputs(universes.nodes, z, abs_mag)

@@ -1,7 +1,7 @@
 """The errors under which training compares a profile with a component.
 
-Components are Gaussian and profiles are not. The weights make up for that, but only under the
-errors that they were fitted with, so those must be a real fit's.
+The components cannot hold every pairing of a forest with a wing. The weights make up for that, but
+only under the errors that they were fitted with, so they are fitted for each depth of spectrum.
 """
 
 from dataclasses import dataclass, replace
@@ -12,14 +12,13 @@ from dampwing.inference.closed_form.linearisation import as_trained
 from dampwing.inference.closed_form.near_side import NearSide
 from dampwing.inference.problem import Problem
 from dampwing.models.continuum import load_continuum_model
+from dampwing.models.network import DEEP_NOISE, SHALLOW_NOISE
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK, PIXEL, Grid
 from dampwing.training.transmission.sightlines import WING_MODES
 from dampwing.units import Array
 
-# Errors in the transmission of a 500 km/s pixel. The noise is below any real spectrum's: light
-# near zero is spiky, and a mixture trained on less detail than a spectrum shows reads a dark zone
-# as neutral gas.
+# Errors in the transmission of a 500 km/s pixel, for shaping the components.
 NOISE, WING_NOISE, CONTINUUM_ERROR = 0.002, 0.15, 0.08
 # Fits allow for this error in a spectrum's zero level. As a floor on the components' σ it would
 # scale with the continuum, and a deep spectrum's black pixels would then ask for a faint one.
@@ -73,8 +72,23 @@ def for_shaping(grid: Grid) -> Blur:
     )
 
 
-def as_in_a_fit(grid: Grid, basis: Array) -> Blur:
-    """With the errors that a mean quasar's red side leaves in the shipped continuum model."""
+def at_depth(grid: Grid, basis: Array, depth: float) -> Blur:
+    """For the weights.
+
+    A shallow spectrum tells few forests apart, so the mixture can also get the wing right, more
+    finely than a fit sees it. For a deep one it cannot, and the errors must be a fit's own: a
+    sharper wing would sort profiles by x_HI, and leave the forest's evidence uncalibrated.
+    """
+    sharp = for_shaping(grid)
+    return replace(
+        sharp,
+        noise=(sharp.opaque > 0) * SHALLOW_NOISE ** (1 - depth) * DEEP_NOISE**depth,
+        continuum=(1 - depth) * sharp.continuum + depth * _errors_in_a_fit(grid, basis),
+    )
+
+
+def _errors_in_a_fit(grid: Grid, basis: Array) -> Array:
+    """Those that a mean quasar's red side leaves in the shipped continuum model."""
     model = load_continuum_model()
     flux, good = model.on_grid(grid).mean, np.ones(len(grid), bool)
     spectrum = BinnedSpectrum(grid, 7.0, grid.velocity, flux, RED_NOISE * good, good)
@@ -83,6 +97,4 @@ def as_in_a_fit(grid: Grid, basis: Array) -> Blur:
     smooth = grid.velocity[: len(near.flux)] > HYBRID_BREAK
     errors = near.covariance + np.diag(near.white + smooth * near.variance)
     seen = near.absorbed(basis[: len(near.flux)])
-    return replace(
-        for_shaping(grid), continuum=np.linalg.inv(seen.T @ np.linalg.solve(errors, seen))
-    )
+    return np.linalg.inv(seen.T @ np.linalg.solve(errors, seen))

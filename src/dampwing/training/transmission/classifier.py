@@ -66,12 +66,16 @@ def _loss(networks: Networks, inputs: Any, shared: Any, candidates: Any, likelih
 
 
 def train_networks(
-    networks: Networks, examples: Examples, epochs: float, rng: np.random.Generator
+    networks: Networks,
+    examples: Examples,
+    epochs: float,
+    rng: np.random.Generator,
+    pace: float = 1.0,
 ) -> Networks:
-    """Maximise the mixture's likelihood by Adam, with a rate that falls to zero."""
+    """Maximise the mixture's likelihood by Adam, with a rate that falls from `pace` to zero."""
     order = rng.permutation(np.flatnonzero(examples.candidates[:, 0] >= 0))
     steps = max(LEAST_STEPS, round(epochs * len(order) / BATCH))
-    optimiser = Adam(lambda step: jnp.float32(LEARNING_RATE * (1 - step / steps)))
+    optimiser = Adam(lambda step: jnp.float32(pace * LEARNING_RATE * (1 - step / steps)))
 
     @jax.jit
     def step(state: Any, *batch: Any) -> Any:

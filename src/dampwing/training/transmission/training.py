@@ -7,7 +7,7 @@ same sightlines would bias every survey.
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dampwing.models import network
 from dampwing.models.transmission import TransmissionModel
 from dampwing.spectra.binning.grid import PIXEL, Grid
 from dampwing.training.transmission import clustering
-from dampwing.training.transmission.blur import ZERO_LEVEL, Blur, as_in_a_fit, for_shaping
+from dampwing.training.transmission.blur import ZERO_LEVEL, Blur, at_depth, for_shaping
 from dampwing.training.transmission.classifier import (
     Examples,
     Networks,
@@ -29,7 +29,8 @@ from dampwing.training.transmission.sightlines import Sightlines, physics_of
 from dampwing.training.transmission.universes import find_universes
 from dampwing.units import Array
 
-ROUNDS, CANDIDATES = 5, 8
+ROUNDS, WEIGHING_ROUNDS, CANDIDATES = 5, 4, 8
+DEPTHS = (0.0, 0.3, 0.65, 1.0)
 PROFILES_PER_ROUND = 200  # for each component
 SKEWERS_PER_COMPONENT, MOST_COMPONENTS = 100, 3072
 LIFETIME_NODES = 16
@@ -54,6 +55,9 @@ class Profiles:
 
     def __getitem__(self, rows: Array) -> "Profiles":
         return Profiles(self.points[rows], self.run[rows], self.inputs[rows], self.shared[rows])
+
+    def seen_at(self, depth: float) -> "Profiles":
+        return replace(self, inputs=network.with_depth(self.inputs[:, :-1], depth))
 
     def some(self, count: int, rng: np.random.Generator) -> "Profiles":
         """In their own order, which keeps like ones together."""
@@ -97,8 +101,8 @@ def train_transmission_model(
     blur, varies = for_shaping(grid), len(universes.nodes) > 1
     networks = new_networks(profiles.inputs.shape[1], profiles.shared.shape[1] * varies, count, rng)
     (means, covariances), networks = _shape(profiles[shaping], networks, blur, rng, progress)
-    in_a_fit = as_in_a_fit(grid, runs.basis)
-    networks, usage = _weigh(profiles[~shaping], (means, covariances), networks, in_a_fit, rng)
+    blurs = {depth: at_depth(grid, runs.basis, depth) for depth in DEPTHS}
+    networks, usage = _weigh(profiles[~shaping], (means, covariances), networks, blurs, rng)
     broad_means, broad_covariances, broad_usage = _broad(profiles, blur, count, rng)
     progress(1.0)
     return TransmissionModel(
@@ -136,8 +140,9 @@ def _profiles(runs: Sightlines, features: Array, scaling: network.Scaling) -> Pr
     inputs = scaling.inputs(features[run], runs.lifetimes.ravel(), z, abs_mag)
     shared = np.column_stack([runs.background, runs.temperature])[run]
     points = runs.points.reshape(len(run), -1)
-    profiles = Profiles(points, run, inputs, scaling.shared_inputs(shared, z, abs_mag))
-    return profiles[np.lexsort([inputs[:, 0], *np.floor(1.5 * inputs[:, -3:].T)])]
+    order = np.lexsort([inputs[:, 0], *np.floor(1.5 * inputs[:, -3:].T)])
+    shared = scaling.shared_inputs(shared, z, abs_mag)
+    return Profiles(points, run, network.with_depth(inputs, 0.0), shared)[order]
 
 
 def _shape(
@@ -169,15 +174,26 @@ def _weigh(
     profiles: Profiles,
     components: Components,
     networks: Networks,
-    blur: Blur,
+    blurs: dict[float, Blur],
     rng: np.random.Generator,
 ) -> tuple[Networks, Array]:
-    """The weights that best predict fresh profiles, and each component's share of them all."""
-    for _ in range(2):  # the second time with new noise, and candidates that these weights chose
-        candidates, log_likelihood = _candidates(profiles, components, networks, blur, rng)
-        examples = Examples(profiles.inputs, profiles.shared, candidates, log_likelihood)
-        networks = train_networks(networks, examples, 1.0, rng)
-    return networks, np.bincount(candidates[:, 0], minlength=len(components[0])) / len(profiles)
+    """The weights that best predict fresh profiles, and each component's share of them all.
+
+    In each round a profile is seen at another depth, with candidates that the last weights chose.
+    """
+    turn = rng.integers(len(blurs), size=len(profiles))
+    for done in range(WEIGHING_ROUNDS):
+        parts = []
+        for number, (depth, blur) in enumerate(blurs.items()):
+            some = profiles[(turn + done) % len(blurs) == number].seen_at(depth)
+            if len(some):
+                found = _candidates(some, components, networks, blur, rng)
+                parts.append((some.inputs, some.shared, *found))
+        examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
+        # The rate falls from round to round, so that none undoes what the earlier ones taught.
+        networks = train_networks(networks, examples, 1.0, rng, pace=1 - done / WEIGHING_ROUNDS)
+    used = examples.candidates[:, 0]
+    return networks, np.bincount(used, minlength=len(components[0])) / len(used)
 
 
 def _candidates(
