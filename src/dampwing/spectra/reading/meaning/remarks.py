@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from dampwing.spectra.reading.meaning.unit_names import flux_kind, wave_unit_named
@@ -136,6 +137,7 @@ def flux_unit_in(text: str) -> str | None:
     return next((unit for unit in alike if unit[0] not in "fF"), found[0] if found else None)
 
 
+@lru_cache(maxsize=4096)  # every header has much the same keywords
 def _squeezed(key: str) -> str:
     return re.sub(r"[\W_]", "", key).upper()
 
