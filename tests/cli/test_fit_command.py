@@ -11,6 +11,8 @@ import dampwing
 from dampwing.cli.main import main
 from dampwing.cli.printing import interval_columns
 from dampwing.inference.closed_form.compiled import COMPILED
+from dampwing.inference.result import Fit
+from dampwing.plots.outputs import PLOTS, write_outputs
 from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
 
 OUTPUTS = {"fit.h5", "summary.json", "spectrum.png", "posterior.png"}
@@ -126,6 +128,14 @@ def run(*arguments, stdout=subprocess.PIPE, **environment):
 def test_a_terminal_without_greek_still_gets_the_result(spectrum, arguments):
     done = run(*arguments, PYTHONIOENCODING="cp1252")
     assert (done.returncode, done.stderr) == (0, b"") and b"x_HI" in done.stdout
+
+
+def test_plots_drawn_in_other_processes_are_the_same(spectrum, tmp_path):
+    done = run("fit", spectrum, *FLAGS, "--out", "result")
+    assert (done.returncode, done.stderr) == (0, b"")
+    write_outputs(Fit.load("result/fit.h5"), "here")
+    for name in PLOTS:
+        assert (tmp_path / "result" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()
 
 
 def test_a_closed_pipe_ends_quietly_and_costs_no_file(spectrum, tmp_path):

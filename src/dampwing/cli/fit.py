@@ -4,6 +4,8 @@ import argparse
 import atexit
 import gc
 import json
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -80,6 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     fitting = {name: getattr(args, name) for name in FITTING} | {"masks": tuple(args.mask)}
+    if args.sampler == "grid" and "numpy" not in sys.modules:
+        # A fit's matrices are too small to share out, and idle threads spin on the other cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if args.catalog is not None:
         run_catalog(args, fitting | reading_options(args))
         return

@@ -3,10 +3,11 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dampwing.parallel import available_cores, local_pool
+from dampwing.parallel import available_cores, can_fork, on_standby
 
 if TYPE_CHECKING:
     from dampwing.inference.result import Fit
@@ -31,13 +32,13 @@ def write_outputs(
     write_json(folder / "summary.json", fit.summary())
     for name in PLOTS:  # an earlier fit's pictures must not pass for this one's
         (folder / name).unlink(missing_ok=True)
-    if plots:
-        _draw(fit, folder, truth, title)
+    for name in PLOTS if plots else ():
+        _draw(fit, folder / name, truth, title)
 
 
 @contextmanager
 def output_writer(folder: "PathLike", plots: bool) -> Iterator[Callable[["Fit"], None]]:
-    """Yield `write_outputs` for a fit that is yet to be made.
+    """Yield `write_outputs` for a fit that is yet to be made. Its plots end with the block.
 
     Loading matplotlib takes as long as reading and fitting do. Given a second core, another
     process does so meanwhile, and then draws the stored fit.
@@ -45,41 +46,51 @@ def output_writer(folder: "PathLike", plots: bool) -> Iterator[Callable[["Fit"],
     if not plots or available_cores() < 2:
         yield lambda fit: write_outputs(fit, folder, plots)
         return
-    with local_pool(1) as pool:
-        pool.submit(_load_matplotlib)
+    import dampwing.inference.result  # noqa: F401  (once, for both sides of a fork)
+
+    with on_standby(partial(_draw_stored, Path(folder).absolute()), _load_matplotlib) as draw:
 
         def write(fit: "Fit") -> None:
             write_outputs(fit, folder, plots=False)
-            pool.submit(_draw_stored, Path(folder).absolute()).result()
+            draw()
 
         yield write
 
 
 def _load_matplotlib() -> None:
     gc.disable()  # this process makes two pictures, and ends
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
+    from matplotlib.backends.backend_agg import RendererAgg
+    from matplotlib.font_manager import FontProperties
 
     import dampwing.plots.fit
     import dampwing.plots.saving  # noqa: F401
 
     # Fonts, and the parser of formulae, load on first use.
-    figure = Figure(figsize=(1, 1))
-    figure.subplots().set_title(r"$x_\mathrm{HI} = 0^{+1}_{-1}$")
-    FigureCanvasAgg(figure).draw()
+    formula = r"$x_\mathrm{HI} = 0^{+1}_{-1}$"
+    RendererAgg(1, 1, 72).get_text_width_height_descent(formula, FontProperties(), ismath=True)
     gc.freeze()  # which spares a last collection at its exit
 
 
 def _draw_stored(folder: Path) -> None:
     from dampwing.inference.result import Fit
 
-    _draw(Fit.load(folder / "fit.h5"), folder, None, "")
+    fit = Fit.load(folder / "fit.h5")
+    spectrum, posterior = (partial(_draw, fit, folder / name) for name in PLOTS)
+    if can_fork():
+        with on_standby(spectrum) as begin:
+            begin()
+            posterior()
+    else:
+        spectrum()
+        posterior()
 
 
-def _draw(fit: "Fit", folder: Path, truth: "Truth | None", title: str) -> None:
+def _draw(fit: "Fit", path: Path, truth: "Truth | None" = None, title: str = "") -> None:
     from dampwing.plots.fit import plot_posterior, plot_spectrum
     from dampwing.plots.saving import save_figure
 
-    figures = plot_spectrum(fit, title=title, truth=truth), plot_posterior(fit, truth=truth)
-    for name, figure in zip(PLOTS, figures, strict=True):
-        save_figure(figure, folder / name, colours=COLOURS)
+    if path.name == PLOTS[0]:
+        figure = plot_spectrum(fit, title=title, truth=truth)
+    else:
+        figure = plot_posterior(fit, truth=truth)
+    save_figure(figure, path, colours=COLOURS)
