@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dampwing.spectra.medians import median
 from dampwing.spectra.segment import Segment
 from dampwing.units import Array, to_velocity
 
@@ -47,7 +48,8 @@ class Pixels:
         return len(self.flux)
 
     def __getitem__(self, keep: Array) -> "Pixels":
-        return Pixels(*(getattr(self, field.name)[keep] for field in fields(self)))
+        arrays = self.low, self.high, self.flux, self.sigma, self.floor, self.telluric
+        return Pixels(*[values[keep] for values in arrays])
 
     @cached_property
     def velocity(self) -> Array:
@@ -57,7 +59,7 @@ class Pixels:
     def width(self) -> float:
         """The typical pixel's, km/s."""
         step = 1 + len(self) // 200
-        return float(np.median(self.high[::step] - self.low[::step]))
+        return float(median(self.high[::step] - self.low[::step]))
 
     def times(self, factor: Array | float) -> "Pixels":
         return replace(self, flux=self.flux * factor, sigma=self.sigma * factor)

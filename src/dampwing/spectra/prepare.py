@@ -19,6 +19,7 @@ from dampwing.spectra.cleaning.checks import (
 from dampwing.spectra.cleaning.doubts import calibration_modes
 from dampwing.spectra.cleaning.scatter import measure_scatter
 from dampwing.spectra.cleaning.steps import Cleaned, clean
+from dampwing.spectra.medians import median
 from dampwing.spectra.options import check_resolution
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.segment import Segment
@@ -63,7 +64,7 @@ def prepare(
         good &= response.sum(axis=1) > np.where(edges[1:] < edges.mean(), 0.2, 0.99)
     if state.rescaled and good.any():
         # Errors that fail on the whole fail worst where there is hardly any signal.
-        good &= (edges[:-1] < HYBRID_BREAK) | (sigma < 15 * np.median(sigma[good]))
+        good &= (edges[:-1] < HYBRID_BREAK) | (sigma < 15 * median(sigma[good]))
     if good.sum() < 5:
         raise DampwingError(f"{spectrum.name}: only {good.sum()} binned pixels are usable")
     telluric = covered(Pixels.pool(state.telluric), edges) > 0.3
@@ -73,7 +74,7 @@ def prepare(
     state.warnings += [*coverage_warnings(bins[good], z), *trough_warnings(whole, z)]
     state.warnings += data_warnings(state.parts, state.segments, bins[good], z)
     state.warnings += mask_warnings(ranges)
-    signal = np.median(flux[good] / sigma[good])
+    signal = median(flux[good] / sigma[good])
     if ranges:
         state.notes.append("masked " + ", ".join(f"{low:g}-{high:g} Å" for low, high in ranges))
     state.notes.append(f"{good.sum()} of {len(good)} binned pixels used, median S/N {signal:.1f}")

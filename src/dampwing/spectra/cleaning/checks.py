@@ -6,6 +6,7 @@ import numpy as np
 
 from dampwing.errors import listed
 from dampwing.spectra.binning.rebin import covered
+from dampwing.spectra.medians import median
 from dampwing.spectra.pixels import Cells, Pixels
 from dampwing.spectra.segment import Segment
 from dampwing.units import C_KMS, LYA, Array, to_velocity, to_wavelength
@@ -46,7 +47,7 @@ def _oversized_errors(parts: Sequence[Pixels], segments: Sequence[Segment]) -> l
     for source, found in pulls.items():
         pull = np.abs(np.concatenate(found))
         if len(pull) >= 20:
-            ratio = np.median(pull) / 0.6745  # real lines can only raise it
+            ratio = median(pull) / 0.6745  # real lines can only raise it
             if ratio < LEAST_SCATTER * np.exp(-2 / np.sqrt(len(pull))):
                 ratios[source] = ratio
     if not ratios:
@@ -92,15 +93,18 @@ def _disagreement(parts: Sequence[Pixels], segments: Sequence[Segment]) -> list[
 def _misplaced_lines(bins: Pixels, z: float) -> list[str]:
     """Slide a pattern of lines over a smooth continuum, and see where it fits best."""
     bins = bins[bins.low > LARGEST_SHIFT + 8_000]  # clear of Lyα and N V at any shift
-    if len(bins) < 20 or (level := np.median(bins.flux)) <= 0:
+    if len(bins) < 20 or (level := median(bins.flux)) <= 0:
         return []
     weight = 1 / np.hypot(bins.sigma, 0.08 * level)
     shifts = np.arange(-LARGEST_SHIFT, LARGEST_SHIFT + 1, 500.0)
     offset = bins.velocity - shifts[:, None]
-    patterns = weight * sum(
-        height * np.exp(-0.5 * ((offset - to_velocity(wave)) / LINE_WIDTH) ** 2)
-        for wave, height in LINES
-    )
+    patterns = np.zeros(offset.shape)
+    for wave, height in LINES:
+        centre = to_velocity(wave)
+        # Further out the line is nothing, and exp is slow to underflow.
+        near = np.abs(bins.velocity - centre) < LARGEST_SHIFT + 9 * LINE_WIDTH
+        patterns[:, near] += height * np.exp(-0.5 * ((offset[:, near] - centre) / LINE_WIDTH) ** 2)
+    patterns *= weight
     smooth = np.linalg.qr(weight[:, None] * np.vander(bins.velocity / 1e5, 3))[0]
     patterns -= patterns @ smooth @ smooth.T
     residual = weight * bins.flux - smooth @ (smooth.T @ (weight * bins.flux))
@@ -160,7 +164,7 @@ def coverage_warnings(bins: Pixels, z: float) -> list[str]:
     if np.sum(bins.flux / bins.sigma) < 5 * np.sqrt(len(bins)):
         warnings.append("no flux is detected redward of Lyα: is this the right object?")
     # Pixels ten times noisier than most, as at a CCD's red limit, cover nothing.
-    bins = bins[bins.sigma < 10 * np.median(bins.sigma)]
+    bins = bins[bins.sigma < 10 * median(bins.sigma)]
     zone, _, carbon = covered(bins, to_velocity([1202, 1222, 1510, 1570]))
     end = float(to_wavelength(bins.high[-1]))
     if end < 1560:
@@ -183,10 +187,10 @@ def trough_warnings(parts: Sequence[Pixels], z: float) -> list[str]:
         red = part[(part.low > 8_000) & (part.high < 22_000)]
         if len(red) < 5:
             continue
-        trough = trough[trough.sigma < 3 * np.median(red.sigma)]  # not a detector's blue limit
-        if len(trough) >= 5 and (level := np.median(red.flux)) > 0:
-            error = 1.25 * np.median(trough.sigma) / np.sqrt(len(trough))
-            ratios.append((error / level, np.median(trough.flux) / level))
+        trough = trough[trough.sigma < 3 * median(red.sigma)]  # not a detector's blue limit
+        if len(trough) >= 5 and (level := median(red.flux)) > 0:
+            error = 1.25 * median(trough.sigma) / np.sqrt(len(trough))
+            ratios.append((error / level, median(trough.flux) / level))
     error, ratio = min(ratios, default=(0.0, 0.0))
     if -0.1 - 4 * error < ratio < 0.2 + 4 * error:
         return []
