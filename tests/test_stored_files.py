@@ -79,6 +79,11 @@ def test_a_fit_and_a_model_keep_their_local_quantities():
     assert 19 < again.summary()["log_n_hi"]["median"] < 21
 
 
+def test_a_fit_is_stored_in_no_more_room_than_the_release_took(tmp_path):
+    make_mock().fit().save(tmp_path / "fit.h5")
+    assert (tmp_path / "fit.h5").stat().st_size < 1.12e6
+
+
 def test_a_population_holds_its_draws():
     with open_hdf5(STORED / "population_1.h5", "population", 1) as file:
         assert file["bins/x_hi"].shape == (4, 20, len(file["bin_edges"]))

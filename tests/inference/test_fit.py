@@ -33,7 +33,10 @@ def test_a_saved_fit_opens_whole(tmp_path):
     for item in fields(fit.draws):
         expected = getattr(fit.draws, item.name)
         found = getattr(loaded.draws, item.name)
-        np.testing.assert_allclose(found, expected, rtol=1e-6)
+        if item.name == "model":  # stored in 16 bits
+            assert np.all(np.abs(found - expected) <= 1.6e-5 * np.abs(expected).max(axis=0))
+        else:
+            np.testing.assert_allclose(found, expected, rtol=1e-6)
         assert found.dtype == expected.dtype
 
 

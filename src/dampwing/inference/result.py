@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -100,26 +100,21 @@ class Fit:
             "notes": spectrum.notes,
             "spectrum_warnings": spectrum.warnings,
         }
-        with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as file:
+        with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as opened:
+            file = storage.QuickGroup(opened["/"].id)
             file.attrs.update(z=self.z, abs_mag=self.abs_mag, poor_fit=self.poor_fit)
             file["text"] = json.dumps(text)
             for name in ("x_hi", "log_tq", "log_likelihood"):
                 file[name] = getattr(self, name)
             if self._local is not None:
                 self._local.write(file.create_group("local"))
-            file["spectrum/velocity_edges"] = spectrum.grid.edges
-            file["spectrum"].attrs["z"] = spectrum.z
+            group = file.create_group("spectrum")
+            group["velocity_edges"] = spectrum.grid.edges
+            group.attrs["z"] = spectrum.z
             for name in SPECTRUM_ARRAYS:
                 if getattr(spectrum, name) is not None:
-                    file[f"spectrum/{name}"] = getattr(spectrum, name)
-            for name, values in asdict(draws).items():
-                if name in ("continuum", "model"):
-                    # Scaled first: single precision cannot hold every unit of flux.
-                    scale = np.abs(values).max()
-                    file[f"draws/{name}"] = (values / scale).astype(np.float32)
-                    file[f"draws/{name}"].attrs["scale"] = scale
-                else:
-                    file[f"draws/{name}"] = values
+                    group[name] = getattr(spectrum, name)
+            _write_draws(file.create_group("draws"), draws)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "Fit":
@@ -150,3 +145,18 @@ class Fit:
                 storage.read_provenance(file),
                 LocalLikelihood.read(file["local"]) if "local" in file else None,
             )
+
+
+def _write_draws(group: storage.QuickGroup, draws: Draws) -> None:
+    """The two large arrays are stored short, each with a "scale" to multiply it by."""
+    for name in ("theta", "eta", "spectra_of"):
+        group[name] = getattr(draws, name)
+    # Single precision cannot hold every unit of flux.
+    scale = np.abs(draws.continuum).max()
+    group["continuum"] = (draws.continuum / scale).astype(np.float32)
+    group["continuum"].attrs["scale"] = scale
+    # To 1.5e-5 of each pixel's largest draw, which is far finer than the draws' scatter.
+    largest = np.abs(draws.model).max(axis=0)
+    scale = np.maximum(largest / np.iinfo(np.int16).max, np.finfo(float).tiny)
+    group["model"] = np.rint(draws.model / scale).astype(np.int16)
+    group["model"].attrs["scale"] = scale
