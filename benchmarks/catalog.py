@@ -17,8 +17,8 @@ from data_manifest.datasets import fetch, quasars
 from recording import Record, markdown, science
 
 VERSIONS = ("release", "now")
-SPECTRA = 200
-COMBINED = (60, 300, 2000)
+SPECTRA = 1000
+COMBINED = (60, 1000, 10_000)
 REPEATS = 3
 TIMES = "{wall:.3g} s ({cpu:.3g} s)"
 PIXEL = 50.0  # km/s: 3130 pixels a spectrum

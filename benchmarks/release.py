@@ -1,6 +1,5 @@
 """Runs a command under this checkout or under the release, so that a benchmark can give a ratio."""
 
-import compileall
 import os
 import subprocess
 import sys
@@ -19,7 +18,6 @@ RELEASE = "f8d7564"
 def source(version):
     """The folder to import "release" or "now" from. The release is built once, with its kernel."""
     if version == "now":
-        compileall.compile_dir(ROOT / "src", quiet=1)  # as pip does on installing
         return ROOT / "src"
     if not (target := CACHE / f"release-{RELEASE}").is_dir():
         install = ["pip", "install", "--quiet", "--no-deps", "--target", target]
@@ -32,6 +30,8 @@ def source(version):
 def timed(version, *arguments):
     """Seconds of wall and of CPU, the peak MB of all its processes, and what it printed."""
     environment = os.environ | {"PYTHONPATH": str(source(version))}
+    # pip leaves bytecode. Without it, compiling the libraries would be half of a short command.
+    environment |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(CACHE / "bytecode")}
     command = [sys.executable, "-m", "dampwing", *map(str, arguments)]
     start, before, peak = time.perf_counter(), os.times(), 0
     process = psutil.Popen(
