@@ -37,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
         if name.startswith("train ") and models is None:
             train = commands.add_parser("train", help="build a continuum or a transmission model")
             models = train.add_subparsers(required=True, metavar="MODEL")
-        module = importlib.import_module(f"dampwing.cli.{name.replace(' ', '_')}")
+        module = importlib.import_module(f"dampwing.cli.{name.replace(' ', '.')}")
         group = models if models and name.startswith("train ") else commands
         command = group.add_parser(name.split()[-1], help=summary, description=summary)
         module.add_arguments(command)

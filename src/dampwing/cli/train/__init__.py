@@ -1,0 +1,1 @@
+"""`dampwing train`"""
