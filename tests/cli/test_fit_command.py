@@ -12,6 +12,7 @@ from dampwing.cli.main import main
 from dampwing.cli.printing import interval_columns
 from dampwing.inference.closed_form.compiled import COMPILED
 from dampwing.inference.result import Fit
+from dampwing.parallel import available_cores
 from dampwing.plots.outputs import PLOTS, write_outputs
 from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
 
@@ -130,6 +131,7 @@ def test_a_terminal_without_greek_still_gets_the_result(spectrum, arguments):
     assert (done.returncode, done.stderr) == (0, b"") and b"x_HI" in done.stdout
 
 
+@pytest.mark.skipif(available_cores() < 2, reason="one core draws them itself")
 def test_plots_drawn_in_other_processes_are_the_same(spectrum, tmp_path):
     done = run("fit", spectrum, *FLAGS, "--out", "result")
     assert (done.returncode, done.stderr) == (0, b"")

@@ -221,8 +221,7 @@ def fit_entry(
     fitting |= entry.fitting | {"masks": (*fitting["masks"], *entry.masks)}
     spectrum = read_spectrum(*entry.files, **(reading | entry.reading))
     result = fit(spectrum, z=entry.z, abs_mag=entry.abs_mag, **fitting)
-    write_outputs(result, folder, plots=plots, title=printable(entry.name))
-    return result.summary()
+    return write_outputs(result, folder, plots=plots, title=printable(entry.name))
 
 
 def _name_of(catalog: Any) -> str:

@@ -82,6 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     fitting = {name: getattr(args, name) for name in FITTING} | {"masks": tuple(args.mask)}
+    from dampwing.parallel import keep_freed_memory
+
+    keep_freed_memory()
     if args.sampler == "grid" and "numpy" not in sys.modules:
         # A fit's matrices are too small to share out, and idle threads spin on the other cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

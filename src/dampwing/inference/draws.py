@@ -37,8 +37,10 @@ def draw_closed_form(solution: Solution, count: int, rng: np.random.Generator) -
     index = rng.choice(solution.index, count, p=solution.probability)
     used, place = np.unique(components.split(index)[1], return_inverse=True)
     odds = mixture.weights_of(used).T * node_prior(mixture.x_hi, mixture.log_tq).ravel()
-    cumulative = np.cumsum(odds, axis=1)[place]
-    nodes = (cumulative < rng.random((count, 1)) * cumulative[:, -1:]).sum(axis=1)
+    # Row n rises from n to n + 1, so that one search serves every draw.
+    cumulative = np.cumsum(np.ascontiguousarray(odds), axis=1)
+    cumulative = cumulative / cumulative[:, -1:] + np.arange(len(used))[:, None]
+    nodes = np.searchsorted(cumulative.ravel(), place + rng.random(count)) % odds.shape[1]
     row, column = np.divmod(nodes, len(mixture.log_tq))
     theta = draw_around(mixture.x_hi, row, rng), draw_around(mixture.log_tq, column, rng)
     unknowns, continuum, model = _spectra(components, index, rng)
@@ -96,7 +98,8 @@ def _spectra(
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
     hypothesis, _ = components.split(index)
     transmission = hypotheses.shades[hypothesis]
-    for j, basis in enumerate(components.mixture.bases):
-        rows = hypotheses.offset[hypothesis] == j
+    bases = components.mixture.bases
+    for j, basis in enumerate(bases):
+        rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
         transmission[rows] *= 1 - coordinates[rows] @ basis.T
     return unknowns, continuum, continuum * transmission

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dampwing.parallel import available_cores, can_fork, on_standby
 
@@ -24,20 +24,22 @@ def write_outputs(
     plots: bool = True,
     truth: "Truth | None" = None,
     title: str = "",
-) -> None:
+) -> dict[str, Any]:
+    """Returns the summary that it wrote."""
     from dampwing.storage import write_json
 
     folder = Path(folder)
     fit.save(folder / "fit.h5")
-    write_json(folder / "summary.json", fit.summary())
+    write_json(folder / "summary.json", summary := fit.summary())
     for name in PLOTS:  # an earlier fit's pictures must not pass for this one's
         (folder / name).unlink(missing_ok=True)
     for name in PLOTS if plots else ():
         _draw(fit, folder / name, truth, title)
+    return summary
 
 
 @contextmanager
-def output_writer(folder: "PathLike", plots: bool) -> Iterator[Callable[["Fit"], None]]:
+def output_writer(folder: "PathLike", plots: bool) -> Iterator[Callable[["Fit"], object]]:
     """Yield `write_outputs` for a fit that is yet to be made. Its plots end with the block.
 
     Loading matplotlib takes as long as reading and fitting do. Given a second core, another
