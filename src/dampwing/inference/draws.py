@@ -1,6 +1,6 @@
 """Posterior draws of the continuum and the absorbed spectrum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,27 +8,11 @@ from dampwing.inference.closed_form.components import Components
 from dampwing.inference.closed_form.linearisation import continua_of
 from dampwing.inference.closed_form.red_side import condition_on_red, eta_of
 from dampwing.inference.closed_form.solution import Solution
+from dampwing.inference.result import Draws
 from dampwing.models.mixture import Mixture
 from dampwing.models.nodes import draw_around, hat_weights, node_prior
 from dampwing.models.profiles import far_wing
 from dampwing.units import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Joint draws from the posterior, in the spectrum's own flux units.
-
-    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
-    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
-    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
-    of `theta` and `eta`.
-    """
-
-    theta: Array
-    eta: Array
-    continuum: Array
-    model: Array
-    spectra_of: Array
 
 
 def draw_closed_form(solution: Solution, count: int, rng: np.random.Generator) -> Draws:

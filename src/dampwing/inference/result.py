@@ -10,7 +10,6 @@ import numpy as np
 
 from dampwing import storage
 from dampwing.inference.display import as_html, interval_text
-from dampwing.inference.draws import Draws
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.posterior import LIMITS, QUANTILES, GridPosterior, interval_of
 from dampwing.spectra.binning.binned import BinnedSpectrum
@@ -20,6 +19,23 @@ from dampwing.units import Array
 KIND = "fit"
 FORMAT_VERSION = 2
 SPECTRUM_ARRAYS = ("velocity", "flux", "sigma", "good", "response", "telluric")
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Joint draws from the posterior, in the spectrum's own flux units.
+
+    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
+    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
+    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
+    of `theta` and `eta`.
+    """
+
+    theta: Array
+    eta: Array
+    continuum: Array
+    model: Array
+    spectra_of: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

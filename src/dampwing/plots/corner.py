@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.posterior import GridPosterior
@@ -14,11 +15,11 @@ from dampwing.inference.result import Fit
 from dampwing.models.nodes import hat_weights, node_widths
 from dampwing.units import Array
 
-SYMBOLS = {
-    "x_hi": r"x_\mathrm{HI}",
-    "log_tq": r"\log\,t_\mathrm{Q}",
-    "log_n_hi": r"\log\,N_\mathrm{HI}",
-    "r_patch": r"r_\mathrm{patch}",
+SYMBOLS = {  # matplotlib parses formulae slowly, so they hold no more than they must
+    "x_hi": r"$x_\mathrm{HI}$",
+    "log_tq": r"log $t_\mathrm{Q}$",
+    "log_n_hi": r"log $N_\mathrm{HI}$",
+    "r_patch": r"$r_\mathrm{patch}$",
 }
 UNITS = {"x_hi": "", "log_tq": " (yr)", "log_n_hi": " (cm⁻²)", "r_patch": " (cMpc)"}
 LINE, INNER, OUTER = "#0072B2", "#559FCB", "#BBD9EC"
@@ -62,8 +63,9 @@ class Corner:
     def draw(self, figure: Figure) -> dict[tuple[str, str], Axes]:
         """Each panel, by the names across and up; a marginal's has its name twice."""
         names = list(self.points)
+        top = 1 - 0.56 / figure.get_figheight()  # inches, for a title of two lines
         grid = figure.add_gridspec(
-            len(names), len(names), left=0.11, right=0.97, bottom=0.1, top=0.93
+            len(names), len(names), left=0.11, right=0.97, bottom=0.1, top=top
         )
         grid.update(wspace=0.08, hspace=0.08)
         panels = {}
@@ -74,8 +76,9 @@ class Corner:
             axes.set_xlim(*self.points[across][[0, -1]])
             axes.xaxis.set_major_locator(MaxNLocator(3, prune="upper"))
             axes.tick_params(labelbottom=up == names[-1], labelleft=across == names[0])
+            _place_labels(axes, below=21, left=10 * len(names) + 4)
             if up == names[-1]:
-                axes.set_xlabel(f"${SYMBOLS[across]}${UNITS[across]}")
+                axes.set_xlabel(SYMBOLS[across] + UNITS[across])
             if across == up:
                 axes.plot(self.points[up], self._normalised(up), color=LINE)
                 axes.set(ylim=(0, None), yticks=[])
@@ -83,11 +86,21 @@ class Corner:
             _contours(axes, self.points[across], self.points[up], self.pairs[across, up])
             axes.yaxis.set_major_locator(MaxNLocator(3, prune="upper"))
             if across == names[0]:
-                axes.set_ylabel(f"${SYMBOLS[up]}${UNITS[up]}")
+                axes.set_ylabel(SYMBOLS[up] + UNITS[up])
         return panels
 
     def _normalised(self, name: str) -> Array:
         return self.marginals[name] / (self.marginals[name] @ node_widths(self.points[name]))
+
+
+def _place_labels(axes: Axes, below: float, left: float) -> None:
+    """So many points from the frame. To place them itself, matplotlib lays out each tick twice."""
+    for axis, place, shift in (
+        (axes.xaxis, (0.5, 0), (0, -below / 72)),
+        (axes.yaxis, (0, 0.5), (-left / 72, 0)),
+    ):
+        offset = ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
+        axis.set_label_coords(*place, transform=axes.transAxes + offset)
 
 
 def _contours(axes: Axes, across: Array, up: Array, density: Array) -> None:

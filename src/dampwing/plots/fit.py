@@ -39,9 +39,9 @@ def plot_spectrum(fit: Fit, *, title: str = "", truth: Truth | None = None) -> F
     draw_spectrum(blue, red, fit, truth)
     figure.supxlabel("rest wavelength (Å)", fontsize="medium")
     red.legend(loc="upper right", ncols=2, fontsize="small", framealpha=0.85)
-    blue.set_title(title, loc="left", parse_math=False)
+    blue.set_title(title, loc="left", y=1.0, parse_math=False)
     verdict = "   POOR FIT: see the warnings" if fit.poor_fit else ""
-    red.set_title(f"{result_text(fit)}{verdict}", loc="right", color=MODEL)
+    red.set_title(f"{result_text(fit)}{verdict}", loc="right", y=1.0, color=MODEL)
     return figure
 
 
@@ -96,7 +96,7 @@ def _value_text(name: str, interval: dict[str, float], before_limit: str = " ") 
     symbol, digits = SYMBOLS[name], DIGITS.get(name, 2)
     median, low, high = (interval[key] for key in ("median", "lo68", "hi68"))
     ends = f"^{{+{high - median:.{digits}f}}}_{{-{median - low:.{digits}f}}}"
-    text = f"${symbol} = {median:.{digits}f}{ends}$"
+    text = f"{symbol} = {median:.{digits}f}${ends}$"
     for key, sign in (("upper95", "<"), ("lower95", ">")):
         if key in interval:
             text += f"{before_limit}({sign} {interval[key]:.{digits}f} at 95%)"
