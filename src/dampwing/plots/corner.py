@@ -95,12 +95,9 @@ class Corner:
 
 def _place_labels(axes: Axes, below: float, left: float) -> None:
     """So many points from the frame. To place them itself, matplotlib lays out each tick twice."""
-    for axis, place, shift in (
-        (axes.xaxis, (0.5, 0), (0, -below / 72)),
-        (axes.yaxis, (0, 0.5), (-left / 72, 0)),
-    ):
-        offset = ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
-        axis.set_label_coords(*place, transform=axes.transAxes + offset)
+    frame, inches = axes.transAxes, axes.figure.dpi_scale_trans
+    axes.xaxis.set_label_coords(0.5, 0, frame + ScaledTranslation(0, -below / 72, inches))
+    axes.yaxis.set_label_coords(0, 0.5, frame + ScaledTranslation(-left / 72, 0, inches))
 
 
 def _contours(axes: Axes, across: Array, up: Array, density: Array) -> None:
