@@ -70,7 +70,22 @@ def create_hdf5(
         yield file
 
 
-class QuickGroup(h5py.Group):
+class QuickReader(h5py.Group):
+    """Gives an array of numbers with no attributes at once, sparing the making of a `Dataset`."""
+
+    def __getitem__(self, name: str) -> Any:
+        found = h5py.h5o.open(self.id, name.encode())
+        if isinstance(found, h5py.h5g.GroupID):
+            return QuickReader(found)
+        bare = isinstance(found, h5py.h5d.DatasetID) and not h5py.h5a.get_num_attrs(found)
+        if not bare or (dtype := found.dtype).kind not in "biuf":
+            return super().__getitem__(name)
+        values = np.empty(found.shape, dtype)
+        found.read(h5py.h5s.ALL, h5py.h5s.ALL, values, _hdf5_type(dtype))
+        return values
+
+
+class QuickWriter(h5py.Group):
     """Writes arrays of numbers in half of h5py's time, by skipping options that they do not use."""
 
     def __setitem__(self, name: str, values: Any) -> None:
@@ -81,8 +96,8 @@ class QuickGroup(h5py.Group):
         dataset = h5py.h5d.create(self.id, name.encode(), kind, space, dcpl=_without_dates())
         dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(values, order="C"), kind)
 
-    def create_group(self, name: str) -> "QuickGroup":
-        return QuickGroup(super().create_group(name).id)
+    def create_group(self, name: str) -> "QuickWriter":
+        return QuickWriter(super().create_group(name).id)
 
 
 @cache

@@ -38,7 +38,9 @@ def run(args: argparse.Namespace) -> None:
     if args.arviz:
         import_extra("arviz", "arviz")
     from dampwing.api.history import combine
+    from dampwing.parallel import keep_freed_memory
 
+    keep_freed_memory()
     population = combine(
         args.folder,
         bins=args.bins,

@@ -117,7 +117,7 @@ class Fit:
             "spectrum_warnings": spectrum.warnings,
         }
         with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as opened:
-            file = storage.QuickGroup(opened["/"].id)
+            file = storage.QuickWriter(opened["/"].id)
             file.attrs.update(z=self.z, abs_mag=self.abs_mag, poor_fit=self.poor_fit)
             file["text"] = json.dumps(text)
             for name in ("x_hi", "log_tq", "log_likelihood"):
@@ -135,7 +135,8 @@ class Fit:
     @classmethod
     def load(cls, path: storage.PathLike) -> "Fit":
         """Read a result that `save` or `dampwing fit --out` wrote."""
-        with storage.open_hdf5(path, KIND, FORMAT_VERSION) as file:
+        with storage.open_hdf5(path, KIND, FORMAT_VERSION) as opened:
+            file = storage.QuickReader(opened["/"].id)
             text, z = json.loads(file["text"][()]), float(file.attrs["z"])
             group = file["spectrum"]
             spectrum = BinnedSpectrum(
@@ -145,8 +146,7 @@ class Fit:
                 warnings=tuple(text["spectrum_warnings"]),
                 **{name: group[name][()] for name in SPECTRUM_ARRAYS if name in group},
             )
-            stored = [file["draws"][item.name] for item in fields(Draws)]
-            draws = Draws(*(values[()] * values.attrs.get("scale", 1) for values in stored))
+            draws = _read_draws(file["draws"])
             return cls(
                 z,
                 float(file.attrs["abs_mag"]),
@@ -163,7 +163,12 @@ class Fit:
             )
 
 
-def _write_draws(group: storage.QuickGroup, draws: Draws) -> None:
+def _read_draws(group: storage.QuickReader) -> Draws:
+    stored = (group[item.name] for item in fields(Draws))
+    return Draws(*(a[()] * getattr(a, "attrs", {}).get("scale", 1) for a in stored))
+
+
+def _write_draws(group: storage.QuickWriter, draws: Draws) -> None:
     """The two large arrays are stored short, each with a "scale" to multiply it by."""
     for name in ("theta", "eta", "spectra_of"):
         group[name] = getattr(draws, name)
