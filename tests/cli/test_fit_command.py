@@ -10,8 +10,8 @@ import pytest
 import dampwing
 from dampwing.cli.main import main
 from dampwing.cli.printing import interval_columns
-from dampwing.inference.closed_form.compiled import COMPILED
 from dampwing.inference.result import Fit
+from dampwing.kernel.compiled import COMPILED
 from dampwing.parallel import available_cores
 from dampwing.plots.outputs import PLOTS, write_outputs
 from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
