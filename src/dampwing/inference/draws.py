@@ -1,6 +1,6 @@
 """Posterior draws of the continuum and the absorbed spectrum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,27 +8,11 @@ from dampwing.inference.closed_form.components import Components
 from dampwing.inference.closed_form.linearisation import continua_of
 from dampwing.inference.closed_form.red_side import condition_on_red, eta_of
 from dampwing.inference.closed_form.solution import Solution
+from dampwing.inference.result import Draws
 from dampwing.models.mixture import Mixture
 from dampwing.models.nodes import draw_around, hat_weights, node_prior
 from dampwing.models.profiles import far_wing
 from dampwing.units import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Joint draws from the posterior, in the spectrum's own flux units.
-
-    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
-    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
-    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
-    of `theta` and `eta`.
-    """
-
-    theta: Array
-    eta: Array
-    continuum: Array
-    model: Array
-    spectra_of: Array
 
 
 def draw_closed_form(solution: Solution, count: int, rng: np.random.Generator) -> Draws:
@@ -37,8 +21,10 @@ def draw_closed_form(solution: Solution, count: int, rng: np.random.Generator) -
     index = rng.choice(solution.index, count, p=solution.probability)
     used, place = np.unique(components.split(index)[1], return_inverse=True)
     odds = mixture.weights_of(used).T * node_prior(mixture.x_hi, mixture.log_tq).ravel()
-    cumulative = np.cumsum(odds, axis=1)[place]
-    nodes = (cumulative < rng.random((count, 1)) * cumulative[:, -1:]).sum(axis=1)
+    # Row n rises from n to n + 1, so that one search serves every draw.
+    cumulative = np.cumsum(np.ascontiguousarray(odds), axis=1)
+    cumulative = cumulative / cumulative[:, -1:] + np.arange(len(used))[:, None]
+    nodes = np.searchsorted(cumulative.ravel(), place + rng.random(count)) % odds.shape[1]
     row, column = np.divmod(nodes, len(mixture.log_tq))
     theta = draw_around(mixture.x_hi, row, rng), draw_around(mixture.log_tq, column, rng)
     unknowns, continuum, model = _spectra(components, index, rng)
@@ -96,7 +82,8 @@ def _spectra(
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
     hypothesis, _ = components.split(index)
     transmission = hypotheses.shades[hypothesis]
-    for j, basis in enumerate(components.mixture.bases):
-        rows = hypotheses.offset[hypothesis] == j
+    bases = components.mixture.bases
+    for j, basis in enumerate(bases):
+        rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
         transmission[rows] *= 1 - coordinates[rows] @ basis.T
     return unknowns, continuum, continuum * transmission

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from dampwing import storage
 from dampwing.inference.display import as_html, interval_text
-from dampwing.inference.draws import Draws
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.posterior import LIMITS, QUANTILES, GridPosterior, interval_of
 from dampwing.spectra.binning.binned import BinnedSpectrum
@@ -20,6 +19,23 @@ from dampwing.units import Array
 KIND = "fit"
 FORMAT_VERSION = 2
 SPECTRUM_ARRAYS = ("velocity", "flux", "sigma", "good", "response", "telluric")
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Joint draws from the posterior, in the spectrum's own flux units.
+
+    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
+    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
+    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
+    of `theta` and `eta`.
+    """
+
+    theta: Array
+    eta: Array
+    continuum: Array
+    model: Array
+    spectra_of: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,31 +116,27 @@ class Fit:
             "notes": spectrum.notes,
             "spectrum_warnings": spectrum.warnings,
         }
-        with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as file:
+        with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as opened:
+            file = storage.QuickWriter(opened["/"].id)
             file.attrs.update(z=self.z, abs_mag=self.abs_mag, poor_fit=self.poor_fit)
             file["text"] = json.dumps(text)
             for name in ("x_hi", "log_tq", "log_likelihood"):
                 file[name] = getattr(self, name)
             if self._local is not None:
                 self._local.write(file.create_group("local"))
-            file["spectrum/velocity_edges"] = spectrum.grid.edges
-            file["spectrum"].attrs["z"] = spectrum.z
+            group = file.create_group("spectrum")
+            group["velocity_edges"] = spectrum.grid.edges
+            group.attrs["z"] = spectrum.z
             for name in SPECTRUM_ARRAYS:
                 if getattr(spectrum, name) is not None:
-                    file[f"spectrum/{name}"] = getattr(spectrum, name)
-            for name, values in asdict(draws).items():
-                if name in ("continuum", "model"):
-                    # Scaled first: single precision cannot hold every unit of flux.
-                    scale = np.abs(values).max()
-                    file[f"draws/{name}"] = (values / scale).astype(np.float32)
-                    file[f"draws/{name}"].attrs["scale"] = scale
-                else:
-                    file[f"draws/{name}"] = values
+                    group[name] = getattr(spectrum, name)
+            _write_draws(file.create_group("draws"), draws)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "Fit":
         """Read a result that `save` or `dampwing fit --out` wrote."""
-        with storage.open_hdf5(path, KIND, FORMAT_VERSION) as file:
+        with storage.open_hdf5(path, KIND, FORMAT_VERSION) as opened:
+            file = storage.QuickReader(opened["/"].id)
             text, z = json.loads(file["text"][()]), float(file.attrs["z"])
             group = file["spectrum"]
             spectrum = BinnedSpectrum(
@@ -134,8 +146,7 @@ class Fit:
                 warnings=tuple(text["spectrum_warnings"]),
                 **{name: group[name][()] for name in SPECTRUM_ARRAYS if name in group},
             )
-            stored = [file["draws"][item.name] for item in fields(Draws)]
-            draws = Draws(*(values[()] * values.attrs.get("scale", 1) for values in stored))
+            draws = _read_draws(file["draws"])
             return cls(
                 z,
                 float(file.attrs["abs_mag"]),
@@ -150,3 +161,23 @@ class Fit:
                 storage.read_provenance(file),
                 LocalLikelihood.read(file["local"]) if "local" in file else None,
             )
+
+
+def _read_draws(group: storage.QuickReader) -> Draws:
+    stored = (group[item.name] for item in fields(Draws))
+    return Draws(*(a[()] * getattr(a, "attrs", {}).get("scale", 1) for a in stored))
+
+
+def _write_draws(group: storage.QuickWriter, draws: Draws) -> None:
+    """The two large arrays are stored short, each with a "scale" to multiply it by."""
+    for name in ("theta", "eta", "spectra_of"):
+        group[name] = getattr(draws, name)
+    # Single precision cannot hold every unit of flux.
+    scale = np.abs(draws.continuum).max()
+    group["continuum"] = (draws.continuum / scale).astype(np.float32)
+    group["continuum"].attrs["scale"] = scale
+    # To 1.5e-5 of each pixel's largest draw, which is far finer than the draws' scatter.
+    largest = np.abs(draws.model).max(axis=0)
+    scale = np.maximum(largest / np.iinfo(np.int16).max, np.finfo(float).tiny)
+    group["model"] = np.rint(draws.model / scale).astype(np.int16)
+    group["model"].attrs["scale"] = scale
