@@ -19,6 +19,7 @@ from dampwing.storage import PathLike
 from dampwing.units import Array
 
 J1342_Z, J1342_ABS_MAG = 7.5413, -26.76
+USUAL_DEPTH = 0.5  # of a spectrum of S/N 10, for which draws from a model are made
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,8 +163,9 @@ class ModelSkewers:
         self._mixture_at = lru_cache(maxsize=1)(self._mixture)
 
     def _mixture(self, z: float, abs_mag: float) -> Mixture:
-        mixture = self._model.at(z, abs_mag)
-        return mixture.as_gaussians() if self._gaussian else mixture
+        if self._gaussian:
+            return self._model.at(z, abs_mag).as_gaussians()
+        return self._model.at(z, abs_mag, USUAL_DEPTH)
 
     def draw(
         self,

@@ -15,7 +15,7 @@ Range = tuple[float, float]
 
 LEAST_LOGIT = -35.0  # products of odds must not be denormal, which is very slow
 # Errors in the transmission of a 500 km/s pixel of the forest, at a `depth_of` 0 and of 1.
-SHALLOW_NOISE, DEEP_NOISE = 0.02, 0.003
+SHALLOW_NOISE, DEEP_NOISE = 0.15, 0.003
 
 
 def depth_of(noise: float) -> float:

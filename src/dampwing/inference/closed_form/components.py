@@ -151,29 +151,29 @@ class Components:
         self, index: Array, rng: np.random.Generator | None = None
     ) -> tuple[Array, Array]:
         """The unknowns and v for each listed component: their means, or draws given `rng`."""
-        near = self.near
+        near, mixture = self.near, self.mixture
         # Draws repeat the likeliest pairs, so each distinct one is worked out once.
-        distinct, place = np.unique(index, return_inverse=True)
-        *moments, covariance = self.moments(distinct)
-        transmission, residual, noise, scatter = (values[place] for values in moments)
-        k = index % len(self.mixture.means)
+        distinct, place, counts = np.unique(index, return_inverse=True, return_counts=True)
+        *moments, scatter, covariance = self.moments(distinct)
+        transmission, residual, noise = (values[place] for values in moments)
         unknowns: Array = np.zeros((len(index), len(self.red.mean)))
-        normal = np.zeros((*scatter.shape[::2], 1))
+        normal: Array = np.zeros((len(index), scatter.shape[2]))
         if rng is not None:
             # Matheron's rule: draw before the data, then correct by what that draw misses.
             root = np.linalg.cholesky(self.red.covariance)
             unknowns = rng.standard_normal(unknowns.shape) @ root.T
             normal = rng.standard_normal(normal.shape)
-            residual = residual + (scatter @ normal)[..., 0]
             residual -= near.observe(transmission * (unknowns @ near.modes))
             residual -= np.sqrt(noise) * rng.standard_normal(noise.shape)
-        if len(distinct) == len(index):
-            pull = np.linalg.solve(covariance[place], residual[..., None])
-        else:
-            pull = np.empty((*residual.shape, 1))
-            for number, matrix in enumerate(covariance):
-                pull[place == number, :, 0] = np.linalg.solve(matrix, residual[place == number].T).T
-        on_pixels = pull[..., 0] if near.response is None else pull[..., 0] @ near.response
+        order = np.argsort(place, kind="stable")
+        pull, offsets = residual[order], normal[order]
+        ends, k = np.cumsum(counts).tolist(), distinct % len(mixture.means)
+        for n, rows in enumerate(map(slice, [0, *ends], ends)):
+            pull[rows] = np.linalg.solve(
+                covariance[n], pull[rows].T + scatter[n] @ offsets[rows].T
+            ).T
+            offsets[rows] = (offsets[rows] - pull[rows] @ scatter[n]) @ mixture.factors[k[n]].T
+        back = np.argsort(order)
+        on_pixels = pull[back] if near.response is None else pull[back] @ near.response
         unknowns += self.red.mean + (transmission * on_pixels) @ near.gain.T
-        offsets = self.mixture.factors[k] @ (normal - scatter.mT @ pull)
-        return unknowns, self.mixture.means[k] + offsets[..., 0]
+        return unknowns, mixture.means[k[place]] + offsets[back]

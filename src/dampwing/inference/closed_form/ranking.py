@@ -23,7 +23,7 @@ def rank(components: Components, head: int) -> tuple[Array, Array]:
     """
     mixture, hypotheses = components.mixture, components.hypotheses
     forest = int(np.searchsorted(components.problem.near.velocity, HYBRID_BREAK))
-    log_odds = np.empty((len(hypotheses), len(mixture.means)), np.float32)
+    log_odds: Array = np.empty((len(hypotheses), len(mixture.means)), np.float32)
     for offset in np.unique(hypotheses.offset):
         chosen = hypotheses.offset == offset
         basis, shades = components.bases[offset], components.shades[chosen]

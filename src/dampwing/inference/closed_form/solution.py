@@ -17,6 +17,7 @@ from dampwing.models.mixture import Mixture
 from dampwing.units import Array
 
 BLOCK = 96  # pairs factorised at once
+TYPICAL = 8  # pairs whose mean sets where the continuum is made linear
 TOLERANCE = 1e-3  # stop once two blocks in a row each add less than this share of the evidence
 MOST_BLOCKS = 10  # if they have not by then, a sample of the rest stands for it
 SAMPLED = 640
@@ -148,6 +149,6 @@ def _systematic_sample(rough: Array) -> tuple[Array, Array]:
 def _best_pairs(components: Components, index: Array) -> tuple[Array, Array]:
     """The most probable of these pairs, and the mean of the unknowns over them."""
     score = components.evaluate(index)[0] + components.log_prior(index)
-    best = np.argsort(-score)[:16]
+    best = np.argsort(-score)[:TYPICAL]
     unknowns, _ = components.condition(index[best])
     return index[best], np.average(unknowns, axis=0, weights=np.exp(score[best] - score.max()))

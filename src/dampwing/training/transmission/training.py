@@ -30,7 +30,7 @@ from dampwing.training.transmission.universes import find_universes
 from dampwing.units import Array
 
 ROUNDS, WEIGHING_ROUNDS, CANDIDATES = 5, 4, 8
-DEPTHS = (0.0, 0.3, 0.65, 1.0)
+DEPTHS = (0.0, 0.35, 0.7, 1.0)
 PROFILES_PER_ROUND = 200  # for each component
 SKEWERS_PER_COMPONENT, MOST_COMPONENTS = 100, 3072
 LIFETIME_NODES = 16
@@ -101,8 +101,9 @@ def train_transmission_model(
     blur, varies = for_shaping(grid), len(universes.nodes) > 1
     networks = new_networks(profiles.inputs.shape[1], profiles.shared.shape[1] * varies, count, rng)
     (means, covariances), networks = _shape(profiles[shaping], networks, blur, rng, progress)
-    blurs = {depth: at_depth(grid, runs.basis, depth) for depth in DEPTHS}
-    networks, usage = _weigh(profiles[~shaping], (means, covariances), networks, blurs, rng)
+    networks, usage = _weigh(
+        profiles[~shaping], (means, covariances), networks, grid, runs.basis, rng
+    )
     broad_means, broad_covariances, broad_usage = _broad(profiles, blur, count, rng)
     progress(1.0)
     return TransmissionModel(
@@ -130,6 +131,39 @@ def train_transmission_model(
             "blue_pixel": blue_pixel,
             "seed": seed,
         },
+    )
+
+
+def with_new_weights(
+    model: TransmissionModel, paths: Sequence[storage.PathLike], seed: int = 0
+) -> TransmissionModel:
+    """The same components, weighed again on fresh runs of the physics that shaped them."""
+    runs = Sightlines.of([read_simulations(path) for path in paths], model.grid)
+    cells = model.universes.cells
+    if cells is None or runs.local is None:
+        raise DampwingError(f"{paths[0]}: it and the model must both have the local quantities")
+    to_model = (np.linalg.pinv(model.basis) @ runs.basis).T.astype(np.float32)
+    profiles = _profiles(
+        replace(runs, points=runs.points @ to_model),
+        cells.features[cells.of(runs.local[:, 0], runs.local[:, 1], runs.z)],
+        network.Scaling(model.z_range, model.abs_mag_range),
+    )
+    count = model.provenance["components"]
+    main, tilt = (
+        [*layers[:-1], *((matrix[:, :count], bias[:count]) for matrix, bias in layers[-1:])]
+        for layers in (model.layers, model.tilt_layers)
+    )
+    matrix, bias = main[0]
+    main[0] = np.pad(matrix, ((0, profiles.inputs.shape[1] - len(matrix)), (0, 0))), bias
+    factors, broad = model.factors[:count].astype(float), len(model.means) - count
+    components, rng = (model.means[:count], factors @ factors.mT), np.random.default_rng(seed)
+    networks, _ = _weigh(profiles, components, Networks(main, tilt), model.grid, model.basis, rng)
+    weighed = {"simulation_sha256": [storage.sha256_of(path) for path in paths], "seed": seed}
+    return replace(
+        model,
+        layers=_padded(networks.main, broad, NEVER),
+        tilt_layers=_padded(networks.tilt, broad, 0.0),
+        provenance=model.provenance | {"weighed_again": weighed | {"runs": len(runs.z)}},
     )
 
 
@@ -174,13 +208,15 @@ def _weigh(
     profiles: Profiles,
     components: Components,
     networks: Networks,
-    blurs: dict[float, Blur],
+    grid: Grid,
+    basis: Array,
     rng: np.random.Generator,
 ) -> tuple[Networks, Array]:
     """The weights that best predict fresh profiles, and each component's share of them all.
 
     In each round a profile is seen at another depth, with candidates that the last weights chose.
     """
+    blurs = {depth: at_depth(grid, basis, depth) for depth in DEPTHS}
     turn = rng.integers(len(blurs), size=len(profiles))
     for done in range(WEIGHING_ROUNDS):
         parts = []
@@ -191,7 +227,9 @@ def _weigh(
                 parts.append((some.inputs, some.shared, *found))
         examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
         # The rate falls from round to round, so that none undoes what the earlier ones taught.
-        networks = train_networks(networks, examples, 1.0, rng, pace=1 - done / WEIGHING_ROUNDS)
+        networks = train_networks(
+            networks, examples, 1.0, rng, pace=0.6 * (1 - done / WEIGHING_ROUNDS)
+        )
     used = examples.candidates[:, 0]
     return networks, np.bincount(used, minlength=len(components[0])) / len(used)
 
