@@ -1,13 +1,12 @@
 import math
 import os
 import socket
-from functools import partial
 
 import pytest
 
 from dampwing import parallel
 from dampwing.errors import DampwingError
-from dampwing.parallel import map_tasks, on_standby
+from dampwing.parallel import map_tasks
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -37,28 +36,6 @@ def test_a_dead_local_worker_is_a_refusal():
 def test_zero_workers_are_refused():
     with pytest.raises(DampwingError, match="at least 1"):
         map_tasks(abs, [1], workers=0)
-
-
-def test_a_process_on_standby_prepares_first_and_works_only_if_asked(tmp_path):
-    folder = tmp_path / "prepared"
-    with on_standby((folder / "done").touch, folder.mkdir) as begin:
-        begin()
-    assert (folder / "done").exists()
-    with on_standby((folder / "unasked").touch):
-        pass
-    assert not (folder / "unasked").exists()
-
-
-@pytest.mark.parametrize(
-    ("task", "error", "cause"),
-    [
-        (partial(math.factorial, -1), ValueError, "negative"),
-        (partial(os._exit, 1), DampwingError, "died"),
-    ],
-)
-def test_a_failure_on_standby_raises_in_the_caller(task, error, cause):
-    with pytest.raises(error, match=cause), on_standby(task) as begin:
-        begin()
 
 
 def test_a_cluster_finishes_after_losing_a_worker(cluster):

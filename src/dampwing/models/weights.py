@@ -122,10 +122,12 @@ def sum_over_components(
         padded[:, :settings] = rows
         return padded
 
-    given = [np.ascontiguousarray(one, np.float32) for one in (coefficients, tilt, tilt.T)]
+    coefficients, tilt, transposed = (
+        np.ascontiguousarray(one, np.float32) for one in (coefficients, tilt, tilt.T)
+    )
     found = in_strips(np.zeros((1 + tilt.shape[1], 1)))
     mass = found[:0] if mass is None else in_strips(mass)
     compiled.sum_over_components(
-        given[0], in_strips(hidden), *given[1:], mass, found[0], found[1:], average
+        coefficients, in_strips(hidden), tilt, transposed, mass, found[0], found[1:], average
     )
     return Sums(found[0, :settings], found[1:, :settings], average.astype(float))

@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dampwing.parallel import available_cores, can_fork, on_standby
+from dampwing.parallel import available_cores
+from dampwing.plots.standby import can_fork, on_standby
 
 if TYPE_CHECKING:
     from dampwing.inference.result import Fit

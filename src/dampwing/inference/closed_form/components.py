@@ -122,14 +122,16 @@ class Components:
         return near.covariance, columns, bends, bool(single and len(errors))
 
     def _in_kernel(self, index: Array) -> Array:
-        *shared, single = self._for_kernel
+        covariance, columns, bends, single = self._for_kernel
         h, k = self.split(index)
         offsets, gaussians = self.hypotheses.offset[h], (self.mixture.means, self.mixture.factors)
         results = np.empty((2, len(index)))
         for offset in set(offsets.tolist()):
             chosen = np.flatnonzero(offsets == offset)
             part, seen = np.empty((2, len(chosen))), (self.bases[offset], self.shades)
-            compiled.evaluate(k[chosen], h[chosen], *gaussians, *seen, *shared, part, single)
+            compiled.evaluate(
+                k[chosen], h[chosen], *gaussians, *seen, covariance, columns, bends, part, single
+            )
             results[:, chosen] = part
         if single and (lost := ~np.isfinite(results).all(axis=0)).any():
             results[:, lost] = self._in_numpy(index[lost])

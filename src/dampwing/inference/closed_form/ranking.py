@@ -76,7 +76,7 @@ def _forest_scores(components: Components, basis: Array, shades: Array, forest: 
     padded = np.zeros((2, forest, -(-count // BUNDLE) * BUNDLE), np.float32)
     padded[0, :, :count], padded[1, :, :count] = light, spread
     found = np.empty((len(shades), padded.shape[2]), np.float32)
-    compiled.score(*padded, flux, noise, shades, found)
+    compiled.score(padded[0], padded[1], flux, noise, shades, found)
     return found[:, :count]
 
 

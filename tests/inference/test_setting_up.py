@@ -1,0 +1,31 @@
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+from dampwing.inference.setting_up import set_up
+from dampwing.models.transmission import TransmissionModel, load_transmission_model
+from tests.quasars import make_mock
+
+
+def depth_chosen(snr, forest=True, unit=1.0, **options):
+    mock = make_mock(snr=snr, fine=True)
+    one = mock.binned
+    good = one.good & (forest | (one.velocity > 0))
+    one = replace(one, good=good, flux=unit * one.flux, sigma=unit * one.sigma)
+    with patch.object(TransmissionModel, "at") as at:
+        set_up(one, mock.abs_mag, mock.continuum_model, load_transmission_model(), **options)
+    return at.call_args.args[2]
+
+
+def test_the_weights_follow_how_deep_the_forest_is():
+    depths = [depth_chosen(snr) for snr in (3, 10, 30, 300)]
+    assert (np.diff(depths) > 0.1).all()
+    assert depths[1] == pytest.approx(0.5, abs=0.15)
+    assert depths[-1] == 1
+    assert depth_chosen(10, unit=1e-18) == pytest.approx(depths[1])
+
+
+def test_a_masked_forest_and_the_papers_moments_take_the_shallowest():
+    assert depth_chosen(50, forest=False) == depth_chosen(50, for_moments=True) == 0
