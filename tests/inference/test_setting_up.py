@@ -4,6 +4,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
+from dampwing.calibration.skewers import USUAL_DEPTH
 from dampwing.inference.setting_up import set_up
 from dampwing.models.transmission import TransmissionModel, load_transmission_model
 from tests.quasars import make_mock
@@ -20,11 +21,11 @@ def depth_chosen(snr, forest=True, unit=1.0, **options):
 
 
 def test_the_weights_follow_how_deep_the_forest_is():
-    depths = [depth_chosen(snr) for snr in (3, 10, 30, 300)]
-    assert (np.diff(depths) > 0.1).all()
-    assert depths[1] == pytest.approx(0.5, abs=0.15)
+    depths = [depth_chosen(snr) for snr in (1, 3, 8, 300)]
+    assert (np.diff(depths) > 0).all()
+    assert depth_chosen(10) == pytest.approx(USUAL_DEPTH, abs=0.1)
     assert depths[-1] == 1
-    assert depth_chosen(10, unit=1e-18) == pytest.approx(depths[1])
+    assert depth_chosen(3, unit=1e-18) == pytest.approx(depths[1])
 
 
 def test_a_masked_forest_and_the_papers_moments_take_the_shallowest():

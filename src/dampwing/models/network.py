@@ -14,13 +14,16 @@ Layers = Sequence[tuple[Array, Array]]
 Range = tuple[float, float]
 
 LEAST_LOGIT = -35.0  # products of odds must not be denormal, which is very slow
-# Errors in the transmission of a 500 km/s pixel of the forest, at a `depth_of` 0 and of 1.
+# The error in the transmission of 500 km/s of forest that training has at depths 0 and 1.
 SHALLOW_NOISE, DEEP_NOISE = 0.15, 0.003
+# Less noise pins the weights better, and they hold for noisier spectra, but not for deeper ones.
+MARGIN = 5.0
 
 
 def depth_of(noise: float) -> float:
-    """How much of the forest's faint structure a spectrum shows. The weights depend on it."""
-    return float(np.interp(-np.log(noise), -np.log([SHALLOW_NOISE, DEEP_NOISE]), (0, 1)))
+    """The depth whose weights suit a forest with this noise."""
+    ends = -np.log([SHALLOW_NOISE, DEEP_NOISE])
+    return float(np.interp(-np.log(noise / MARGIN), ends, (0, 1)))
 
 
 def x_hi_features(x_hi: Array) -> Array:
