@@ -10,6 +10,7 @@ def evaluate(
     covariance: Array,
     columns: Array,
     bending: Array,
+    draws: Array,
     results: Array,
     single: bool,
     /,

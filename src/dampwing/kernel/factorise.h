@@ -1,4 +1,4 @@
-/* Components.evaluate for data on the model's own pixels. It is included once for each precision.
+/* Components.evaluate and .condition for data on the model's pixels, included once a precision.
  *
  * The matrices are too small for LAPACK to vectorise, so each lane of a vector holds another
  * component's. components.py and bending.py have the same arithmetic in NumPy.
@@ -24,6 +24,7 @@ typedef struct {
     const double *covariance; /* (rows, rows), of the continuum */
     const double *flux, *variance, *white, *expected, *level; /* (rows,) each */
     const double *bending; /* NULL, or (rows + 2, rows): gain transposed, emission, transmission */
+    double *draws; /* NULL, or (pairs, 2 rows + size), as Components.condition describes */
 } Inputs;
 #endif
 
@@ -31,7 +32,7 @@ typedef real lanes __attribute__((vector_size(32)));
 
 typedef struct {
     Py_ssize_t padded; /* rows, then the residual as one more, rounded up to whole tiles */
-    lanes *mean, *factor, *scatter, *root;
+    lanes *mean, *normal, *factor, *scatter, *root;
     lanes *shade, *absorption, *pull, *transmission, *residual, *noise, *inverse;
     real *covariance, *gain;
     Py_ssize_t *reach; /* for each tile of rows, the columns of `scatter` that are not zero */
@@ -170,19 +171,54 @@ NAMED(factorise)(const Inputs *in, Work *work, double *chi2, double *half_log_de
     }
 }
 
+/* Takes from each residual what a draw of the continuum, the noise and the component explains. */
+WIDEST static void
+NAMED(perturb)(const Inputs *in, Work *work, double *const draws[])
+{
+    const Py_ssize_t rows = in->rows, size = in->size;
+    EACH(q, size) IN_LANES(l) work->normal[q][l] = draws[l][2 * rows + q];
+    EACH(i, rows) {
+        lanes residual = work->residual[i];
+        IN_LANES(l) residual[l] -= work->transmission[i][l] * draws[l][i] +
+                                   SQRT(work->noise[i][l]) * draws[l][rows + i];
+        EACH(q, work->end[i]) residual += work->scatter[i * size + q] * work->normal[q];
+        work->residual[i] = residual;
+    }
+}
+
+/* Finishes the solve that `factorise` began, and overwrites the draws with what it gives. */
+WIDEST static void
+NAMED(condition)(const Inputs *in, Work *work, double *const draws[])
+{
+    const Py_ssize_t rows = in->rows, size = in->size, padded = work->padded;
+    lanes *whitened = work->root + rows * padded;
+    for (Py_ssize_t i = rows - 1; i >= 0; i--) {
+        const lanes pull = whitened[i] * work->inverse[i];
+        EACH(j, i) whitened[j] -= work->root[i * padded + j] * pull;
+        EACH(q, work->end[i]) work->normal[q] -= work->scatter[i * size + q] * pull;
+        IN_LANES(l) draws[l][i] = work->transmission[i][l] * pull[l];
+    }
+    EACH(p, size) {
+        lanes value = work->mean[p];
+        EACH(q, p + 1) value += work->factor[p * size + q] * work->normal[q];
+        IN_LANES(l) draws[l][2 * rows + p] = value[l];
+    }
+}
+
 /* Lays `work` out in one block of zeros, which it returns. */
 static void *
 NAMED(prepare)(const Inputs *in, Work *work)
 {
     const Py_ssize_t rows = in->rows, size = in->size, padded = (rows / TILE + 1) * TILE;
-    const size_t vectors = size * (1 + size) + padded * (size + padded + 7);
+    const size_t vectors = size * (2 + size) + padded * (size + padded + 7);
     char *memory = calloc((vectors + 1) * sizeof(lanes) + 3 * padded * sizeof(Py_ssize_t) +
                           2 * padded * padded * sizeof(real), 1);
     if (!memory)
         return NULL;
     work->padded = padded;
     work->mean = (lanes *)(memory + sizeof(lanes) - (uintptr_t)memory % sizeof(lanes));
-    work->factor = work->mean + size;
+    work->normal = work->mean + size;
+    work->factor = work->normal + size;
     work->scatter = work->factor + size * size;
     work->root = work->scatter + padded * size;
     lanes *next = work->root + padded * padded;
@@ -225,7 +261,15 @@ NAMED(evaluate_all)(const Inputs *in, const int64_t *index, const int64_t *shade
         EACH(l, LANES) shaded[l] = shade_of[Py_MIN(first + l, count - 1)];
         NAMED(gather)(in, &work, chosen, shaded);
         NAMED(take_moments)(in, &work);
+        double *draws[LANES];
+        if (in->draws) {
+            EACH(l, LANES)
+                draws[l] = in->draws + Py_MIN(first + l, count - 1) * (2 * in->rows + in->size);
+            NAMED(perturb)(in, &work, draws);
+        }
         NAMED(factorise)(in, &work, chi2, half_log_determinant);
+        if (in->draws)
+            NAMED(condition)(in, &work, draws);
         EACH(l, Py_MIN(LANES, count - first)) {
             results[first + l] = chi2[l];
             results[count + first + l] = half_log_determinant[l];

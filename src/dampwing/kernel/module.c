@@ -26,12 +26,13 @@ static PyObject *
 evaluate(PyObject *module, PyObject *arguments)
 {
     enum {
-        INDEX, SHADE_OF, MEANS, FACTORS, BASIS, SHADES, COVARIANCE, COLUMNS, BENDING, RESULTS, ALL
+        INDEX, SHADE_OF, MEANS, FACTORS, BASIS, SHADES, COVARIANCE, COLUMNS, BENDING, DRAWS,
+        RESULTS, ALL
     };
     Py_buffer b[ALL];
     int single;
-    if (!PyArg_ParseTuple(arguments, "y*y*y*y*y*y*y*y*y*w*p", b, b + 1, b + 2, b + 3, b + 4, b + 5,
-                          b + 6, b + 7, b + 8, b + 9, &single))
+    if (!PyArg_ParseTuple(arguments, "y*y*y*y*y*y*y*y*y*w*w*p", b, b + 1, b + 2, b + 3, b + 4,
+                          b + 5, b + 6, b + 7, b + 8, b + 9, b + 10, &single))
         return NULL;
     const Py_ssize_t count = b[INDEX].len / 8, rows = b[COLUMNS].len / (5 * 8);
     const Py_ssize_t size = rows ? b[BASIS].len / (rows * 8) : 0;
@@ -42,7 +43,8 @@ evaluate(PyObject *module, PyObject *arguments)
     int fits = size && b[SHADE_OF].len == b[INDEX].len &&
                b[FACTORS].len == components * size * size * 4 &&
                b[COVARIANCE].len == rows * rows * 8 && b[RESULTS].len == 2 * count * 8 &&
-               (!b[BENDING].len || b[BENDING].len == (rows + 2) * rows * 8);
+               (!b[BENDING].len || b[BENDING].len == (rows + 2) * rows * 8) &&
+               (!b[DRAWS].len || b[DRAWS].len == count * (2 * rows + size) * 8);
     EACH(i, count)
         fits = fits && 0 <= index[i] && index[i] < components && 0 <= shade_of[i] &&
                shade_of[i] < shades;
@@ -51,7 +53,8 @@ evaluate(PyObject *module, PyObject *arguments)
         const Inputs in = {rows, size, b[MEANS].buf, b[FACTORS].buf, b[BASIS].buf, b[SHADES].buf,
                            b[COVARIANCE].buf, columns, columns + rows, columns + 2 * rows,
                            columns + 3 * rows, columns + 4 * rows,
-                           b[BENDING].len ? b[BENDING].buf : NULL};
+                           b[BENDING].len ? b[BENDING].buf : NULL,
+                           b[DRAWS].len ? b[DRAWS].buf : NULL};
         Py_BEGIN_ALLOW_THREADS
         FLUSHED(done = (single ? evaluate_all_single : evaluate_all_double)(
                     &in, index, shade_of, count, b[RESULTS].buf));

@@ -35,8 +35,11 @@ def test_it_gives_what_numpy_gives(monkeypatch, masked, velocity_error):
     pairs = len(parts.hypotheses) * len(mixture.means)
     index = np.random.default_rng(0).integers(pairs, size=45)
     found, (order, rough) = parts.evaluate(index), rank(parts, pairs)
+    drawn = np.hstack(parts.condition(index, np.random.default_rng(1)))
     monkeypatch.setattr(compiled, "COMPILED", False)
     np.testing.assert_allclose(found, parts.evaluate(index), rtol=1e-8, atol=1e-8)
+    plain = np.hstack(parts.condition(index, np.random.default_rng(1)))
+    np.testing.assert_allclose(drawn, plain, rtol=1e-6, atol=1e-6)
     plain_order, plain = rank(parts, pairs)
     np.testing.assert_allclose(
         rough[np.argsort(order)], plain[np.argsort(plain_order)], rtol=1e-3, atol=0.01
@@ -74,7 +77,7 @@ def test_it_refuses_arrays_that_do_not_fit_together(index, shade, dtype):
             *np.array([[index], [shade]]),
             *arrays,
             np.ones((5, 4)),
-            np.empty(0),
+            *np.empty((2, 0)),
             np.empty((2, 1)),
             0,
         )

@@ -104,10 +104,13 @@ class Components:
 
     def evaluate(self, index: Array) -> tuple[Array, Array]:
         """The log likelihood of the whole spectrum, and the χ² of the near rows."""
-        fast = compiled.COMPILED and self.near.response is None
-        chi2, half_log_determinant = (self._in_kernel if fast else self._in_numpy)(index)
+        chi2, half_log_determinant = (self._in_kernel if self._fast else self._in_numpy)(index)
         constant = self.red.log_likelihood - 0.5 * len(self.problem.near.flux) * np.log(2 * np.pi)
         return constant - 0.5 * chi2 - half_log_determinant, chi2
+
+    @property
+    def _fast(self) -> bool:
+        return compiled.COMPILED and self.near.response is None
 
     @cached_property
     def _for_kernel(self) -> tuple[Array, Array, Array, bool]:
@@ -121,18 +124,20 @@ class Components:
         single = (errors < SINGLE_CONTRAST * noise).all() and np.abs(columns).max() < 1e12
         return near.covariance, columns, bends, bool(single and len(errors))
 
-    def _in_kernel(self, index: Array) -> Array:
+    def _in_kernel(self, index: Array, draws: Array | None = None) -> Array:
+        """It also does to any `draws` what `_condition_in_numpy` does."""
         covariance, columns, bends, single = self._for_kernel
-        h, k = self.split(index)
-        offsets, gaussians = self.hypotheses.offset[h], (self.mixture.means, self.mixture.factors)
-        results = np.empty((2, len(index)))
+        single, (h, k) = single and draws is None, self.split(index)
+        draws = np.empty((len(index), 0)) if draws is None else draws
+        offsets, results = self.hypotheses.offset[h], np.empty((2, len(index)))
         for offset in set(offsets.tolist()):
             chosen = np.flatnonzero(offsets == offset)
-            part, seen = np.empty((2, len(chosen))), (self.bases[offset], self.shades)
+            given = self.mixture.means, self.mixture.factors, self.bases[offset], self.shades
+            drawn, part = draws[chosen], np.empty((2, len(chosen)))
             compiled.evaluate(
-                k[chosen], h[chosen], *gaussians, *seen, covariance, columns, bends, part, single
+                k[chosen], h[chosen], *given, covariance, columns, bends, drawn, part, single
             )
-            results[:, chosen] = part
+            draws[chosen], results[:, chosen] = drawn, part
         if single and (lost := ~np.isfinite(results).all(axis=0)).any():
             results[:, lost] = self._in_numpy(index[lost])
         return results
@@ -153,29 +158,34 @@ class Components:
         self, index: Array, rng: np.random.Generator | None = None
     ) -> tuple[Array, Array]:
         """The unknowns and v for each listed component: their means, or draws given `rng`."""
-        near, mixture = self.near, self.mixture
-        # Draws repeat the likeliest pairs, so each distinct one is worked out once.
-        distinct, place, counts = np.unique(index, return_inverse=True, return_counts=True)
-        *moments, scatter, covariance = self.moments(distinct)
-        transmission, residual, noise = (values[place] for values in moments)
+        near, pixels = self.near, len(self._pixels)
         unknowns: Array = np.zeros((len(index), len(self.red.mean)))
-        normal: Array = np.zeros((len(index), scatter.shape[2]))
+        normal: Array = np.zeros((len(index), self.mixture.means.shape[1]))
+        noise: Array = np.zeros((len(index), len(near.flux)))
         if rng is not None:
             # Matheron's rule: draw before the data, then correct by what that draw misses.
             root = np.linalg.cholesky(self.red.covariance)
             unknowns = rng.standard_normal(unknowns.shape) @ root.T
-            normal = rng.standard_normal(normal.shape)
-            residual -= near.observe(transmission * (unknowns @ near.modes))
-            residual -= np.sqrt(noise) * rng.standard_normal(noise.shape)
-        order = np.argsort(place, kind="stable")
-        pull, offsets = residual[order], normal[order]
-        ends, k = np.cumsum(counts).tolist(), distinct % len(mixture.means)
-        for n, rows in enumerate(map(slice, [0, *ends], ends)):
-            pull[rows] = np.linalg.solve(
-                covariance[n], pull[rows].T + scatter[n] @ offsets[rows].T
-            ).T
-            offsets[rows] = (offsets[rows] - pull[rows] @ scatter[n]) @ mixture.factors[k[n]].T
-        back = np.argsort(order)
-        on_pixels = pull[back] if near.response is None else pull[back] @ near.response
-        unknowns += self.red.mean + (transmission * on_pixels) @ near.gain.T
-        return unknowns, mixture.means[k[place]] + offsets[back]
+            normal, noise = rng.standard_normal(normal.shape), rng.standard_normal(noise.shape)
+        draws = np.hstack([unknowns @ near.modes, noise, normal])
+        (self._in_kernel if self._fast else self._condition_in_numpy)(index, draws)
+        unknowns += self.red.mean + draws[:, :pixels] @ near.gain.T
+        return unknowns, draws[:, -normal.shape[1] :]
+
+    def _condition_in_numpy(self, index: Array, draws: Array) -> None:
+        """A row of `draws` has the continuum's error, then standard normals for the noise and v.
+
+        The first part is overwritten with the data's pull on the continuum, and the last with v.
+        """
+        near, mixture = self.near, self.mixture
+        error, noises, normal = np.split(draws, np.cumsum([len(self._pixels), len(near.flux)]), 1)
+        # Draws repeat the likeliest pairs, so each distinct one is worked out once.
+        distinct, place = np.unique(index, return_inverse=True)
+        for n, moments in enumerate(zip(*self.moments(distinct), strict=True)):
+            transmission, residual, noise, scatter, covariance = moments
+            rows, k = place == n, distinct[n] % len(mixture.means)
+            residual = residual + normal[rows] @ scatter.T - np.sqrt(noise) * noises[rows]
+            residual -= near.observe(transmission * error[rows])
+            pull = np.linalg.solve(covariance, residual.T).T
+            error[rows] = transmission * (pull if near.response is None else pull @ near.response)
+            normal[rows] = mixture.means[k] + (normal[rows] - pull @ scatter) @ mixture.factors[k].T
