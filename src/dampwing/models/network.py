@@ -16,8 +16,8 @@ Range = tuple[float, float]
 LEAST_LOGIT = -35.0  # products of odds must not be denormal, which is very slow
 # The error in the transmission of 500 km/s of forest that training has at depths 0 and 1.
 SHALLOW_NOISE, DEEP_NOISE = 0.15, 0.003
-# Less noise pins the weights better, and they hold for noisier spectra, but not for deeper ones.
-MARGIN = 5.0
+# A fit takes weights trained with this much less noise: the least biased on calibration sightlines.
+MARGIN = 2.0
 
 
 def depth_of(noise: float) -> float:
