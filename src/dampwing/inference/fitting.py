@@ -10,7 +10,6 @@ import numpy as np
 from dampwing.errors import DampwingError, recalling
 from dampwing.inference.closed_form.solution import Solution, solve
 from dampwing.inference.diagnostics.findings import findings_of
-from dampwing.inference.diagnostics.outflows import without_outflows
 from dampwing.inference.draws import Draws, draw_closed_form, draw_given_samples
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.redshift import Redshift
@@ -133,11 +132,8 @@ def fit_binned(
     transmission = transmission_model or choose_transmission_model(None, physics)
     redshift = Redshift(spectrum.z if z is None else z, z_err, spectrum.z)
     absorbers = absorbers_for(absorber, spectrum.z, likelihood, transmission)
-    problem, mixture = set_up(
-        spectrum, abs_mag, continuum, transmission, redshift, for_moments=likelihood == "gaussian"
-    )
-    if find_bal:
-        problem = without_outflows(problem)
+    options = {"for_moments": likelihood == "gaussian", "find_bal": find_bal}
+    problem, mixture = set_up(spectrum, abs_mag, continuum, transmission, redshift, **options)
     solution = solve(problem, mixture, absorbers, own_scatter=True)
     # The limits of the diagnostics are set for the mixture, whichever likelihood is used.
     findings, warnings, poor = findings_of(solution, redshift)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.inference.absorbers import NO_ABSORBER, Absorbers, choose_absorbers
+from dampwing.inference.diagnostics.outflows import without_outflows
 from dampwing.inference.problem import Problem
 from dampwing.inference.redshift import Redshift
 from dampwing.models.continuum import ContinuumModel
@@ -34,6 +35,7 @@ def set_up(
     redshift: Redshift | None = None,
     *,
     for_moments: bool = False,
+    find_bal: bool = False,
 ) -> tuple[Problem, Mixture]:
     """A redshift error displaces the transmission, and widens the prior on the lines' shift.
 
@@ -47,13 +49,17 @@ def set_up(
         spectrum = redshift.within_reach(spectrum)
     problem = Problem(spectrum, continuum, float(np.hypot(continuum.shift_sigma, redshift.spread)))
     light = problem.scale * np.interp(spectrum.velocity, continuum.velocity, continuum.mean)
+    problem = replace(problem, spectrum=_with_zero_level(spectrum, transmission.zero_level * light))
+    if find_bal and (masked := without_outflows(problem)) is not problem:
+        # Its masks change the continuum's level and the forest's depth.
+        spectrum = replace(masked.spectrum, sigma=spectrum.sigma)
+        return set_up(spectrum, abs_mag, continuum, transmission, redshift, for_moments=for_moments)
+    noise = _forest_noise(spectrum, light)
     z = float(np.clip(redshift.frame, *transmission.z_range))
-    depth = 0.0 if for_moments else depth_of(_forest_noise(spectrum, light))
-    mixture = transmission.at(z, abs_mag, depth)
+    mixture = transmission.at(z, abs_mag, 0.0 if for_moments else depth_of(noise))
     if redshift.error:
         mixture = mixture.displaced(*redshift.offsets(mixture.grid.width[0]))
-    spectrum = _with_zero_level(spectrum, transmission.zero_level * light)
-    return replace(problem, spectrum=spectrum), mixture
+    return problem, mixture
 
 
 def _forest_noise(spectrum: BinnedSpectrum, light: Array) -> float:

@@ -39,8 +39,7 @@ def test_a_trough_is_masked_in_all_four_lines_and_little_else_is(slow, fast):
     assert any("a BAL quasar" in warning and "masked" in warning for warning in fit.warnings)
     assert not fit.poor_fit
     expected = replace(clean, binned=replace(clean.binned, good=good)).fit()
-    # Not exactly: the error of the zero level is set before the troughs are found.
-    np.testing.assert_allclose(fit.posterior, expected.posterior, rtol=0.01)
+    np.testing.assert_allclose(fit.posterior, expected.posterior, rtol=1e-6)
 
 
 @pytest.mark.parametrize("pixel", [None, 50.0])  # in fine pixels, cleaning cuts narrow ones out
