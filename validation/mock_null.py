@@ -13,7 +13,7 @@ LUMINOSITIES = (-28.0, -25.0)
 NULLS = [*((z, snr, "sky") for z in (5.0, 6.0, 7.0) for snr in (10, 50)), (6.0, 10, "paper")]
 NULL_SURVEYS = 2
 NEUTRAL = [(z, x_hi) for z in (6.0, 7.5) for x_hi in (0.1, 0.5, 0.9)]
-NEUTRAL_SURVEYS = 6
+NEUTRAL_SURVEYS = 15  # so that the error of each bias is at most half the target
 
 
 @cached((science.FIT, science.MOCKS, science.PAPER_MOCKS))

@@ -20,25 +20,12 @@ def assert_covers(row, name):
         assert abs(row[name][key] - level) < SIGMAS * error, key
 
 
-def missed(reason):
-    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
-
-
-MISSES = {("J1342, sky", "log_tq"): missed("too wide: the 95% interval holds 97.1%, 3.05σ high")}
-
-
-@pytest.mark.parametrize(
-    ("row", "name"),
-    [pytest.param(*one, marks=MISSES.get(one, ())) for one in product(ROWS, coverage.NAMES)],
-)
+@pytest.mark.parametrize(("row", "name"), list(product(ROWS, coverage.NAMES)))
 def test_coverage_is_within_binomial_error(row, name):
     assert_covers(coverage.RECORD.load()["rows"][row], name)
 
 
-MISSED = missed("S/N 100 gains 0.021 ± 0.009 less than S/N 30: docs/validation.md")
-
-
-@pytest.mark.parametrize("step", [0, 1, pytest.param(2, marks=MISSED)])
+@pytest.mark.parametrize("step", range(3))
 def test_a_deeper_spectrum_never_scores_worse(step):
     deeper = coverage.RECORD.load()["deeper"]
     assert deeper["gain"][step] > -2 * deeper["error"][step]

@@ -4,18 +4,8 @@ import pytest
 
 from validation import mock_null
 
-MISSED = pytest.mark.xfail(
-    reason="one of the two deep surveys lies 5 below its peak: docs/validation.md",
-    raises=AssertionError,
-    strict=True,
-)
-MISSES = {(6.0, 50, "sky"), (7.0, 50, "sky")}
 
-
-@pytest.mark.parametrize(
-    "row",
-    [pytest.param(row, marks=[MISSED] * (row in MISSES), id=str(row)) for row in mock_null.NULLS],
-)
+@pytest.mark.parametrize("row", mock_null.NULLS, ids=str)
 def test_an_ionized_universe_reads_as_ionized(row):
     surveys = mock_null.RECORD.load()["nulls"][mock_null.NULLS.index(row)]["surveys"]
     assert len(surveys) == mock_null.NULL_SURVEYS
