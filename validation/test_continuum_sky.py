@@ -25,7 +25,7 @@ def test_intervals_hold_injected_wings_as_often_as_they_say(key, level):
     assert found[key][0] == pytest.approx(level, abs=2 * np.sqrt(level * (1 - level) / count))
 
 
-@missed("up to 0.1 low: 13 continua cannot resolve 0.04, and the model's wings are too deep")
+@missed("up to 0.1 low: 13 continua cannot resolve 0.04")
 def test_a_survey_of_injected_wings_is_unbiased():
     bias = continuum_injection.RECORD.load()["positive"]["held out"]["bias"]
     assert np.abs(bias[1:]).max() < 0.04  # at x_HI = 0 a median can only lie above the truth

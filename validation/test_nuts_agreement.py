@@ -6,7 +6,7 @@ import pytest
 from validation.nuts_agreement import RECORD, agrees, differences
 
 MISSED = pytest.mark.xfail(
-    reason="14 of 20 agree, and the mean offset is +0.027; most of the short chains are unmixed",
+    reason="18 of 20 agree; most of the short chains are unmixed",
     raises=AssertionError,
     strict=True,
 )
@@ -20,7 +20,6 @@ def test_each_median_of_x_hi_agrees_with_nuts(sample, count):
     assert agrees(RECORD.load()[sample]).sum() == count
 
 
-@MISSED
 def test_the_closed_form_is_not_offset_from_nuts():
     difference, _ = differences(RECORD.load()["mocks"], "x_hi")
     assert abs(np.mean(difference)) < 0.02
