@@ -132,8 +132,15 @@ def fit_binned(
     transmission = transmission_model or choose_transmission_model(None, physics)
     redshift = Redshift(spectrum.z if z is None else z, z_err, spectrum.z)
     absorbers = absorbers_for(absorber, spectrum.z, likelihood, transmission)
-    options = {"for_moments": likelihood == "gaussian", "find_bal": find_bal}
-    problem, mixture = set_up(spectrum, abs_mag, continuum, transmission, redshift, **options)
+    problem, mixture = set_up(
+        spectrum,
+        abs_mag,
+        continuum,
+        transmission,
+        redshift,
+        for_moments=likelihood == "gaussian",
+        find_bal=find_bal,
+    )
     solution = solve(problem, mixture, absorbers, own_scatter=True)
     # The limits of the diagnostics are set for the mixture, whichever likelihood is used.
     findings, warnings, poor = findings_of(solution, redshift)

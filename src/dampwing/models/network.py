@@ -57,7 +57,7 @@ class Scaling:
         return scaled(z, self.z_range, 1.0), scaled(abs_mag, self.abs_mag_range, 2.0)
 
 
-def with_depth(inputs: Array, depth: ArrayLike) -> Array:
+def with_depth(inputs: Array, depth: float) -> Array:
     return _stacked(*inputs.T, 2 * np.asarray(depth))
 
 

@@ -11,8 +11,6 @@ from dampwing.models import network
 from dampwing.models.universe import Universes
 from dampwing.units import Array
 
-STRIP = 16  # settings that the kernel takes at once
-
 
 class Weights(Protocol):
     def of(self, components: Array) -> Array:
@@ -117,17 +115,19 @@ def sum_over_components(
             average = ((mass / totals).astype(np.float32) @ odds * tilt.T).sum(axis=0)
         return Sums(largest, totals, average.astype(float))
 
-    def in_strips(rows: Array) -> Array:
-        padded = np.zeros((len(rows), -(-settings // STRIP) * STRIP), np.float32)
-        padded[:, :settings] = rows
-        return padded
-
     coefficients, tilt, transposed = (
         np.ascontiguousarray(one, np.float32) for one in (coefficients, tilt, tilt.T)
     )
-    found = in_strips(np.zeros((1 + tilt.shape[1], 1)))
-    mass = found[:0] if mass is None else in_strips(mass)
+    found = compiled.in_strips(np.zeros((1 + tilt.shape[1], settings)))
+    mass = found[:0] if mass is None else compiled.in_strips(mass)
     compiled.sum_over_components(
-        coefficients, in_strips(hidden), tilt, transposed, mass, found[0], found[1:], average
+        coefficients,
+        compiled.in_strips(hidden),
+        tilt,
+        transposed,
+        mass,
+        found[0],
+        found[1:],
+        average,
     )
     return Sums(found[0, :settings], found[1:, :settings], average.astype(float))

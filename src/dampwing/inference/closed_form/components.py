@@ -113,21 +113,22 @@ class Components:
         return compiled.COMPILED and self.near.response is None
 
     @cached_property
-    def _for_kernel(self) -> tuple[Array, Array, Array, bool]:
+    def _for_kernel(self) -> tuple[Array, Array, bool]:
         """What is the same for every pair, and whether single precision will do."""
         near, bending = self.near, self.bending
         columns = np.array([near.flux, near.variance, near.white, near.expected, near.level])
         if bending is None:
-            return near.covariance, columns, np.empty(0), False
+            return columns, np.empty(0), False
         bends = np.vstack([bending.gain.T, bending.emission, bending.transmission]).copy("C")
         errors, noise = near.covariance.diagonal()[:-1], (near.variance + near.white)[:-1]
         single = (errors < SINGLE_CONTRAST * noise).all() and np.abs(columns).max() < 1e12
-        return near.covariance, columns, bends, bool(single and len(errors))
+        return columns, bends, bool(single and len(errors))
 
     def _in_kernel(self, index: Array, draws: Array | None = None) -> Array:
         """It also does to any `draws` what `_condition_in_numpy` does."""
-        covariance, columns, bends, single = self._for_kernel
-        single, (h, k) = single and draws is None, self.split(index)
+        columns, bends, single = self._for_kernel
+        single = single and draws is None
+        covariance, (h, k) = self.near.covariance, self.split(index)
         draws = np.empty((len(index), 0)) if draws is None else draws
         offsets, results = self.hypotheses.offset[h], np.empty((2, len(index)))
         for offset in set(offsets.tolist()):

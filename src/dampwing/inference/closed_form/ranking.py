@@ -10,7 +10,6 @@ from dampwing.kernel import compiled
 from dampwing.spectra.binning.grid import HYBRID_BREAK
 from dampwing.units import Array
 
-BUNDLE = 16  # components that the kernel scores at once
 # A component has this many times its weight in the tail before it is tried behind an absorber.
 ORDINARY = 2.0
 HOPELESS = 30.0  # ln odds below the best
@@ -42,8 +41,8 @@ def rank(components: Components, head: int) -> tuple[Array, Array]:
     index = np.flatnonzero(log_odds > hopeless)
     if len(index) < head:
         index = np.flatnonzero(log_odds > -np.inf)
-    log_odds = log_odds[index]
-    least = np.partition(log_odds, -min(head, len(index)))[-min(head, len(index))]
+    log_odds, head = log_odds[index], min(head, len(index))
+    least = np.partition(log_odds, -head)[-head]
     best, rest = (log_odds >= least), (log_odds < least) & (log_odds > hopeless)
     order = np.concatenate([np.flatnonzero(best)[np.argsort(-log_odds[best])], *rest.nonzero()])
     return index[order], log_odds[order]
@@ -72,12 +71,10 @@ def _forest_scores(components: Components, basis: Array, shades: Array, forest: 
                 ((flux[:, None] - shade * light) ** 2 / variance + np.log(variance)).sum(0)
             )
         return np.array(scores)
-    count = light.shape[1]
-    padded = np.zeros((2, forest, -(-count // BUNDLE) * BUNDLE), np.float32)
-    padded[0, :, :count], padded[1, :, :count] = light, spread
-    found = np.empty((len(shades), padded.shape[2]), np.float32)
-    compiled.score(padded[0], padded[1], flux, noise, shades, found)
-    return found[:, :count]
+    light, spread = compiled.in_strips(light), compiled.in_strips(spread)
+    found = np.empty((len(shades), light.shape[1]), np.float32)
+    compiled.score(light, spread, flux, noise, shades, found)
+    return found[:, : means.shape[1]]
 
 
 def _wing_scores(components: Components, basis: Array, shades: Array, forest: int) -> Array:
