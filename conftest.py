@@ -10,6 +10,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--allow-stale", action="store_true", help="skip, not fail, a stale record")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The public data. Without DAMPWING_DATA a test skips; with it, a missing file fails."""

@@ -10,11 +10,12 @@ RECORDS = discovery.records(ROOT)
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
-def test_the_record_is_current(record):
+def test_the_record_is_current(record, pytestconfig):
     try:
         record.load()
     except Stale as stale:
-        pytest.fail(str(stale))
+        verdict = pytest.skip if pytestconfig.getoption("--allow-stale") else pytest.fail
+        verdict(str(stale))
 
 
 @pytest.mark.parametrize(
