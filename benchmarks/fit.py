@@ -30,7 +30,7 @@ PAPER_DRAWS = 4 * (1000 + 1000)  # four chains, with their warm-up
 # What stands in for the searches: for metal lines, for pixels that cannot be the sky, for what the
 # result rests on, and for a blur.
 NO_SEARCHES = {
-    "dampwing.spectra.prepare.find_metals": lambda *_: None,
+    "dampwing.spectra.binning.steps.find_metals": lambda *_: None,
     "dampwing.spectra.cleaning.steps.find_fills": lambda part: np.zeros(len(part), bool),
     "dampwing.spectra.cleaning.steps.find_spikes": lambda parts, _: [
         np.zeros(len(part), bool) for part in parts

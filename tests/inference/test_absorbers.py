@@ -5,7 +5,7 @@ import pytest
 
 import dampwing
 from dampwing.inference.absorbers import INCIDENCE, choose_absorbers, dla_transmission
-from dampwing.spectra.metals.systems import LINES, find_metals
+from dampwing.spectra.metals.systems import LINES, search_low_ions
 from dampwing.spectra.pixels import Pixels
 from dampwing.units import C_KMS, to_velocity, to_wavelength
 from tests.quasars import QUASAR, make_mock
@@ -101,7 +101,7 @@ def with_metals(mock, velocity=None, snr=15.0, nudge=0.0):
         flux -= 0.6 * np.sqrt(strength) * shape
     z = mock.binned.z
     spectrum = dampwing.Spectrum(to_wavelength(at) * (1 + z), flux, np.full(len(at), 1 / snr))
-    metals = find_metals([Pixels.of(spectrum.segments[0], z, (), 1.0)], z, None)
+    metals = search_low_ions([Pixels.of(spectrum.segments[0], z, (), 1.0)], z, None)
     return replace(mock, binned=replace(mock.binned, metals=metals))
 
 

@@ -42,7 +42,7 @@ def gain(mock: Mock, spectrum: dampwing.Spectrum) -> float:
 
 
 def gain_lost(mock: Mock, spectrum: dampwing.Spectrum) -> float:
-    with patch.object(steps, "_drop"):
+    with patch.object(steps, "_drop_faults"):
         whole = gain(mock, spectrum)
     return whole - gain(mock, spectrum)
 

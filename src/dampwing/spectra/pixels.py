@@ -28,13 +28,16 @@ class Pixels:
     def of(
         cls, segment: Segment, z: float, masks: Sequence[tuple[float, float]], unit: float
     ) -> "Pixels":
-        keep = np.isfinite(segment.sigma)
-        for low, high in masks:
-            keep &= (segment.wave < low) | (segment.wave > high)
-        low_edge, high_edge = _edges(to_velocity(segment.wave / (1 + z)))
-        keep &= high_edge > low_edge
-        flux, sigma = segment.flux[keep] / unit, segment.sigma[keep] / unit
-        return cls.plain(low_edge[keep], high_edge[keep], flux, sigma)
+        """A segment's pixels that are neither masked in its file nor within `masks`, in Å."""
+        pixels = cls.all_of(segment, z, unit)
+        usable = np.isfinite(pixels.sigma) & (pixels.high > pixels.low)
+        return pixels[usable & ~in_ranges(segment.wave, masks)]
+
+    @classmethod
+    def all_of(cls, segment: Segment, z: float, unit: float) -> "Pixels":
+        """Every pixel of a segment, in the rest frame of `z`, with its flux in units of `unit`."""
+        low, high = _edges(to_velocity(segment.wave / (1 + z)))
+        return cls.plain(low, high, segment.flux / unit, segment.sigma / unit)
 
     @classmethod
     def plain(cls, low: Array, high: Array, flux: Array, sigma: Array) -> "Pixels":
@@ -65,6 +68,11 @@ class Pixels:
         step = 1 + len(self) // 200
         return float(np.median(self.high[::step] - self.low[::step]))
 
+    def between(self, low: float, high: float) -> "Pixels":
+        """The pixels whose centres lie between two velocities. They must be in rising order."""
+        first, after = np.searchsorted(self.velocity, (low, high))
+        return self[first:after]
+
     def times(self, factor: Array | float) -> "Pixels":
         return replace(self, flux=self.flux * factor, sigma=self.sigma * factor)
 
@@ -90,6 +98,14 @@ class Cells:
             index, weight * (pixels.flux if values is None else values), self.count
         )
         return summed / np.where(total > 0, total, 1.0), total
+
+
+def in_ranges(values: Array, ranges: Iterable[tuple[float, float]]) -> Array:
+    """Whether each value lies in any of the ranges, whose ends count as inside."""
+    inside = np.zeros(len(values), dtype=bool)
+    for low, high in ranges:
+        inside |= (values >= low) & (values <= high)
+    return inside
 
 
 def running_median(values: Array, half_width: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from dampwing.errors import Caution, DampwingError
 from dampwing.spectra.binning.grid import FINE_PIXEL, HYBRID_BREAK, PIXEL, Grid, averaging_matrix
 from dampwing.spectra.binning.rebin import own_edges, weight_in
-from dampwing.spectra.cleaning.steps import Cleaned
+from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.segment import Segment
 from dampwing.units import C_KMS, Array, to_wavelength
@@ -71,36 +71,38 @@ class Layout(NamedTuple):
     edges: Array  # to bin to
     response: Array | None  # (bins, grid pixels); None if the bins are simply the grid's
     blur_odds: float | None  # see BinnedSpectrum
+    notes: list[str]
+    warnings: list[Caution]
 
 
-def layout(state: Cleaned, z: float, grid: Grid | None, resolution: float | None) -> Layout:
+def layout(cleaned: CleanedSpectrum, grid: Grid | None) -> Layout:
     """Without a `grid`, the proximity zone gets fine pixels if the data resolve them."""
-    pairs = zip(state.parts, state.segments, strict=True)
-    blurs = [Blur.of(part, segment, z, resolution) for part, segment in pairs]
-    distance = [np.abs(part.velocity).min() // 3_000 for part in state.parts]
+    pairs = zip(cleaned.parts, cleaned.segments, strict=True)
+    blurs = [Blur.of(part, segment, cleaned.z, cleaned.resolution) for part, segment in pairs]
+    distance = [np.abs(part.velocity).min() // 3_000 for part in cleaned.parts]
     near = [blur for blur, d in zip(blurs, distance, strict=True) if d == min(distance)]
     widest = max(max(b.at_lya, b.pixel * (1 if b.origin else NYQUIST)) for b in near)
     grid = grid or (Grid.hybrid(FINE_PIXEL) if widest <= FINE_PIXEL else Grid.uniform())
-    edges, pixel = grid.edges, near[0].pixel
+    edges, pixel, notes = grid.edges, near[0].pixel, []
     if coarse := pixel > COARSE * grid.width[grid.velocity < HYBRID_BREAK].min():
-        edges = own_edges(state.parts, grid)
+        edges = own_edges(cleaned.parts, grid)
         if len(edges) < 2:
             raise DampwingError(f"pixels of {pixel:.0f} km/s are too wide to fit")
-        state.notes.append(f"model binned onto the data's own pixels, {pixel:.0f} km/s at Lyα")
-    state.notes += dict.fromkeys(
+        notes.append(f"model binned onto the data's own pixels, {pixel:.0f} km/s at Lyα")
+    notes += dict.fromkeys(
         f"R = {C_KMS / b.at_lya:.0f} at Lyα, from {b.origin}" for b in near if b.origin
     )
     doubt = next(filter(None, map(_doubt, near)), None)
-    state.warnings += [Caution("resolution", f"{doubt}; give R with --resolution")] if doubt else []
+    warnings = [Caution("resolution", f"{doubt}; give R with --resolution")] if doubt else []
     response = _response(blurs, grid, edges)
     if coarse and response is None:
         response = averaging_matrix(grid.edges, edges)
     unknown = max((b.pixel for b in near if not b.origin), default=0.0)
     if unknown < ECHELLE_PIXEL or doubt or response is not None:
-        return Layout(grid, edges, response, None)
+        return Layout(grid, edges, response, None, notes, warnings)
     # Wide pixels are as likely an instrument's as not, unless they are exactly the model's.
     wide = ASSUMED_FWHM * unknown > PIXEL and abs(near[0].part.width - PIXEL) > 1
-    return Layout(grid, edges, None, 0.0 if wide else RARELY)
+    return Layout(grid, edges, None, 0.0 if wide else RARELY, notes, warnings)
 
 
 def _response(blurs: list[Blur], grid: Grid, edges: Array) -> Array | None:

@@ -12,7 +12,6 @@ from dampwing.units import Array
 # The least share of a pixel that must hold data: in the proximity zone, and beyond it.
 BLUE_COVER, RED_COVER = 0.6, 0.2
 FULL_WEIGHT = 0.35  # from this cover down, a pixel's weight fades
-WORTHLESS = 30.0  # times the usual error
 
 
 class Rebinned(NamedTuple):
@@ -40,9 +39,6 @@ def rebin(parts: Sequence[Pixels], edges: Array) -> Rebinned:
 
 
 def _rebin_one(pixels: Pixels, edges: Array, blue: Array) -> tuple[Array, Array, Array, Array]:
-    # In a plain mean, one worthless pixel would spoil its whole bin.
-    if (zone := pixels.low < HYBRID_BREAK).any():
-        pixels = pixels[~zone | (pixels.sigma < WORTHLESS * np.median(pixels.sigma[zone]))]
     source, target, overlap = _overlaps(pixels, edges)
 
     def total(values: Array) -> Array:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dampwing.errors import Caution, DampwingError, Remark, listed
+from dampwing.errors import Caution, Remark, listed
 from dampwing.spectra.binning.rebin import covered
+from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.pixels import Cells, Pixels
 from dampwing.spectra.segment import Segment
-from dampwing.units import C_KMS, LYA, Array, to_velocity, to_wavelength
+from dampwing.units import C_KMS, Array, to_velocity, to_wavelength
 
 BLUEST_MASK = 3_000.0  # Å; nm, µm and rest-frame Å all give smaller numbers
 REDDEST_MASK = 60_000.0  # Å
@@ -21,14 +22,14 @@ USUAL_SHIFTS = (-5_500.0, 1_000.0)  # km/s; winds move these lines far to the bl
 LARGEST_SHIFT = 20_000.0  # km/s
 
 
-def data_warnings(
-    parts: Sequence[Pixels], segments: Sequence[Segment], bins: Pixels, z: float
-) -> list[Caution]:
-    """What the data say against the way they were read. `parts` are on one flux scale."""
+def data_warnings(cleaned: CleanedSpectrum, bins: Pixels) -> list[Caution]:
+    """What the cleaned pixels, and the usable `bins` made of them, say against trusting a fit."""
     return [
-        *_oversized_errors(parts, segments),
-        *_disagreement(parts, segments),
-        *_misplaced_lines(bins, z),
+        *_poor_coverage(bins, cleaned.z),
+        *_oversized_errors(cleaned.parts, cleaned.segments),
+        *_disagreement(cleaned.parts, cleaned.segments),
+        *_misplaced_lines(bins, cleaned.z),
+        *_unused_masks(cleaned.masks),
     ]
 
 
@@ -123,48 +124,7 @@ def _misplaced_lines(bins: Pixels, z: float) -> list[Caution]:
     return [Caution("lines_contradict_z", text)]
 
 
-def require_positive(parts: Sequence[Pixels], segments: Sequence[Segment]) -> None:
-    for source in dict.fromkeys(segment.source for segment in segments):
-        own = [part for part, one in zip(parts, segments, strict=True) if one.source == source]
-        pulls = np.concatenate([(part.flux / part.sigma)[part.low > 0] for part in own])
-        # By signs, so that neither wild pixels nor wrong errors can decide it.
-        if np.sign(pulls).sum() < -max(4 * np.sqrt(len(pulls)), 0.15 * len(pulls)):
-            raise DampwingError(
-                f"{source}: the flux is negative redward of Lyα; check its sign, the sky "
-                "subtraction, and that this is not a nod's negative trace"
-            )
-
-
-def why_uncovered(
-    segments: Sequence[Segment], masks: Sequence[tuple[float, float]], z: float, what: str
-) -> str:
-    """The cause, when too few pixels are left at `what`: Lyα, or the continuum next to it."""
-    lya = LYA * (1 + z)
-    low, high = lya * np.exp(np.array((-3e3, 3e3) if what == "Lyα" else (1.5e3, 12e3)) / C_KMS)
-    where = f"{what}, which is at {lya:.0f} Å for z = {z:g}"
-    hidden, flagged, usable, maskings = 0, 0, 0, []
-    for segment in segments:
-        there = (segment.wave > low) & (segment.wave < high)
-        wave, good = segment.wave[there], np.isfinite(segment.sigma[there])
-        by_user = np.zeros(len(wave), dtype=bool)
-        for start, end in masks:
-            by_user |= (wave >= start) & (wave <= end)
-        hidden += int(np.sum(good & by_user))
-        flagged += int(np.sum(~good))
-        usable += int(np.sum(good & ~by_user))
-        maskings += [segment.masking] if segment.masking and not good.all() else []
-    if hidden > max(usable, flagged):
-        return f"--mask hides {where}"
-    if flagged > usable and maskings:
-        return f"{maskings[0]}, and with them {where}; check --mask-polarity"
-    if flagged > usable:
-        return f"the pixels have no finite flux or no plausible error at {where}"
-    ends = np.concatenate([s.wave[np.isfinite(s.sigma)][[0, -1]] for s in segments])
-    gap = ", with a gap there" if ends.min() < lya < ends.max() - 500 else ""
-    return f"no coverage of {where}; the spectrum spans {ends.min():.0f}-{ends.max():.0f} Å{gap}"
-
-
-def mask_warnings(masks: Sequence[tuple[float, float]]) -> list[Caution]:
+def _unused_masks(masks: Sequence[tuple[float, float]]) -> list[Caution]:
     reason = "masks are in observed Å, not nm, µm or rest Å"
     return [
         Caution("mask_unused", f"the mask {low:g}:{high:g} hides nothing: {reason}")
@@ -173,7 +133,7 @@ def mask_warnings(masks: Sequence[tuple[float, float]]) -> list[Caution]:
     ]
 
 
-def coverage_warnings(bins: Pixels, z: float) -> list[Caution]:
+def _poor_coverage(bins: Pixels, z: float) -> list[Caution]:
     if np.sum(bins.flux / bins.sigma) < 5 * np.sqrt(len(bins)):
         return [Caution("no_flux", "no flux is detected redward of Lyα: is this the right object?")]
     # Pixels ten times noisier than most, as at a CCD's red limit, cover nothing.

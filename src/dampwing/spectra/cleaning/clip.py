@@ -14,14 +14,15 @@ SIGNIFICANCE = 4.5  # noise alone then touches about one spectrum in fifty
 SURE = 1.25  # times a limit; from the limit to here, a pixel's weight fades
 TALLEST_LINE = 3.0  # Lyα or C IV, over the flux beside it, in pixels of any width
 OTHER_LINES = 0.3  # of those two
+WORTHLESS = 30.0  # times the usual error; the brightest sky lines stay under it
 CARBON = float(to_velocity(1549.0))
 # Half the window of the running median, km/s, and the least depth that it can tell from the
 # dip between two emission lines.
 SEARCHES = ((1_000.0, 0.043), (2_000.0, 0.18))
 
 
-def find_outliers(parts: Sequence[Pixels]) -> list[Array]:
-    """How surely, from 0 to 1, to leave out each pixel of each part.
+def find_outliers(parts: Sequence[Pixels]) -> tuple[list[Array], list[Array]]:
+    """How surely, from 0 to 1, each pixel of each part is an outlier; and if it could be gas.
 
     Running medians never cut into an edge or a slope.
     """
@@ -38,27 +39,41 @@ def find_outliers(parts: Sequence[Pixels]) -> list[Array]:
     if used.sum() > 10 and cells.width < 700:
         variance = 1 / weight[used] + floor[used] * flux[used] ** 2
         absorbed[used] = _absorbers(flux[used], variance, cells.velocity[used], cells.width)
-    return [
-        np.maximum(spike, absorbed[cells.index(part)]) * (part.low >= HYBRID_BREAK)
-        for part, spike in zip(parts, spikes, strict=True)
-    ]
+    outliers, is_absorption = [], []
+    for part, spike in zip(parts, spikes, strict=True):
+        in_line = absorbed[cells.index(part)]
+        outliers.append(np.maximum(spike, in_line) * (part.low >= HYBRID_BREAK))
+        # A line only a pixel or two wide is found as a spike: one that lies below, but not below 0.
+        dips = spike > 0
+        if dips.any():
+            dips &= (part.flux < running_median(part.flux, 8)) & (part.flux > -3 * part.sigma)
+        is_absorption.append((in_line > spike) | dips)
+    return outliers, is_absorption
 
 
-def without_dead_end(pixels: Pixels) -> Pixels:
-    """Cut the red end from where the flux collapses, as it does off a detector or an order."""
+def find_dead_end(pixels: Pixels) -> Array:
+    """Flag the red end from where the flux collapses, as it does off a detector or an order."""
     end = pixels.high[-1]
     last = pixels[pixels.low > max(end - 8_000, HYBRID_BREAK)]
     inner = last.flux[last.high < end - 3_000]
     if len(inner) < 5:
-        return pixels
+        return np.zeros(len(pixels), dtype=bool)
     cells = Cells([last], max(400.0, last.width))
     flux, weight = cells.mean(last)
     dead = (0.25 * np.median(inner) - flux) * np.sqrt(weight) > 4
     dead &= cells.velocity > end - 3_000
     # An absorber is followed by flux again; a dead end is not.
     if not dead.any() or np.median(flux[dead.argmax() :]) > 0.5 * np.median(inner):
-        return pixels
-    return pixels[pixels.high < cells.edges[dead.argmax()] - cells.width]
+        return np.zeros(len(pixels), dtype=bool)
+    return pixels.high >= cells.edges[dead.argmax()] - cells.width
+
+
+def find_worthless(pixels: Pixels) -> Array:
+    """Flag pixels of the proximity zone so noisy that each would spoil its bin's plain mean."""
+    zone = pixels.low < HYBRID_BREAK
+    return (
+        zone & (pixels.sigma >= WORTHLESS * np.median(pixels.sigma[zone])) if zone.any() else zone
+    )
 
 
 def _spikes(pixels: Pixels) -> Array:

@@ -28,11 +28,20 @@ class Scale:
     how: str = "reference"
 
     @property
-    def doubt(self) -> float:
+    def uncertainty(self) -> float:
         """The fractional error that a fit should allow for."""
         if self.how == "reference":
             return 0.0
         return float(np.hypot(self.error, LEAST_ERROR)) if self.error else UNCHECKED_ERROR
+
+    def notes(self, name: str) -> list[str]:
+        """What was done to the segment or file of that name; nothing for the reference."""
+        if self.how == "reference":
+            return []
+        if self.how in ("unchecked", "blue"):
+            return [f"{name}: no overlap to scale on; its own calibration is kept"]
+        basis = "on the overlap" if self.how == "overlap" else "to meet the rest across a gap"
+        return [f"{name}: scaled by {self.factor:.3g} ± {self.error:.1%} {basis}"]
 
 
 def find_scales(parts: Sequence[Pixels], *, alike: bool) -> list[Scale]:
@@ -66,23 +75,19 @@ def find_scales(parts: Sequence[Pixels], *, alike: bool) -> list[Scale]:
     return [scales[i] for i in range(len(parts))]
 
 
-def trim_edges(parts: Sequence[Pixels]) -> list[Pixels]:
-    """Drop the ends of orders and arms where another is far better: their errors miss junk."""
-    if len(parts) == 1:
-        return list(parts)
+def find_outclassed_ends(parts: Sequence[Pixels]) -> list[Array]:
+    """Flag the ends of orders and arms where another is far better: their errors miss junk."""
     cells = Cells(parts, max(CELL, *(part.width for part in parts)))
     weights = np.array([cells.mean(part)[1] for part in parts])
     smooth = np.array(
         [running_sum(w, 1) / running_sum(w > 0, 1).clip(1) * (w > 0) for w in weights]
     )
     strong = smooth * OUTCLASSED**2 >= smooth.max(axis=0)
-    trimmed = []
+    flags = []
     for part, row in zip(parts, strong & (weights > 0), strict=True):
-        if row.any():
-            inner = np.maximum.accumulate(row) & np.maximum.accumulate(row[::-1])[::-1]
-            part = part[inner[cells.index(part)]]
-        trimmed.append(part)
-    return trimmed
+        inner = np.maximum.accumulate(row) & np.maximum.accumulate(row[::-1])[::-1]
+        flags.append(~inner[cells.index(part)] & row.any())
+    return flags
 
 
 def _signal(flux: Array, weight: Array) -> Array:

@@ -1,17 +1,19 @@
-"""The steps from a spectrum's segments to pixels that can be binned, and a record of them."""
+"""Cleaning: the steps from a spectrum to pixels that can be binned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from dampwing.errors import Caution
-from dampwing.spectra.cleaning.checks import require_positive
-from dampwing.spectra.cleaning.clip import find_outliers, without_dead_end
-from dampwing.spectra.cleaning.doubts import Doubt
+from dampwing.spectra.binning.grid import BLUE_END, RED_END
+from dampwing.spectra.cleaning.black import FOREST
+from dampwing.spectra.cleaning.calibration import CalibrationError
+from dampwing.spectra.cleaning.cleaned import CleanedSpectrum, range_in_words
+from dampwing.spectra.cleaning.clip import find_dead_end, find_outliers, find_worthless
 from dampwing.spectra.cleaning.fills import find_fills
-from dampwing.spectra.cleaning.join import Scale, find_scales, trim_edges
+from dampwing.spectra.cleaning.join import Scale, find_outclassed_ends, find_scales
+from dampwing.spectra.cleaning.refusals import require_lya, require_positive
 from dampwing.spectra.cleaning.scatter import error_factors
 from dampwing.spectra.cleaning.spikes import find_spikes
 from dampwing.spectra.cleaning.telluric import (
@@ -20,173 +22,197 @@ from dampwing.spectra.cleaning.telluric import (
     find_atmosphere,
     remove_atmosphere,
 )
-from dampwing.spectra.pixels import Pixels, runs
-from dampwing.spectra.segment import Segment
-from dampwing.units import C_KMS, LYA, Array, to_wavelength
+from dampwing.spectra.dropped import Reason
+from dampwing.spectra.pixels import Pixels, in_ranges
+from dampwing.spectra.spectrum import Spectrum
+from dampwing.units import C_KMS, LYA, Array
 
-MOST_NAMED = 6
-TILT = 0.03  # of one file against the others, from its middle to either end
-
-
-@dataclass
-class Cleaned:
-    parts: list[Pixels]
-    segments: list[Segment]  # where each part came from
-    resolution: float | None = None  # as the user gave it
-    telluric: list[Pixels] = field(default_factory=list)  # masked or down-weighted by the air
-    clipped: list[Pixels] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
-    rescaled: bool = False  # whether the errors were
-    dropped: list[str] = field(default_factory=list)  # which pixels cannot be the sky
-    notes: list[str] = field(default_factory=list)
-    warnings: list[Caution] = field(default_factory=list)
-
-    def sources(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for i, segment in enumerate(self.segments):
-            found.setdefault(segment.source, []).append(i)
-        return found
-
-    def drop_empty(self) -> None:
-        self.segments = [s for s, part in zip(self.segments, self.parts, strict=True) if len(part)]
-        self.parts = [part for part in self.parts if len(part)]
+MARGIN = 3_000.0  # km/s kept beyond the fitted range, so that filters have room at its ends
+TILT = 0.03  # the assumed 1σ tilt of one file against the others, from its middle to either end
+WRONG_COLUMN = 4.0  # scatter over the errors; real reductions stay under 2
 
 
 def clean(
-    parts: Sequence[Pixels], segments: Sequence[Segment], z: float, resolution: float | None = None
-) -> Cleaned:
-    state = Cleaned(list(parts), list(segments), resolution)
-    state.drop_empty()
-    for step in (_drop_fills, _rescale_errors, _treat_atmosphere, _join, _drop_spikes, _clip):
-        if state.parts:
-            step(state, z)
-            state.drop_empty()
-    return state
+    spectrum: Spectrum,
+    z: float,
+    *,
+    masks: Sequence[tuple[float, float]] = (),
+    resolution: float | None = None,
+    fitted: tuple[float, float] = (BLUE_END, RED_END),
+) -> CleanedSpectrum:
+    """Keep each pixel or drop it for a reason, and bring all the segments onto one flux scale.
+
+    `masks` are ranges in observed Å, `resolution` is λ/FWHM, and `fitted` is the range that will
+    be binned, in km/s from Lyα.
+
+    :raises DampwingError: if too little is left at Lyα, or just redward of it.
+    """
+    spectrum = spectrum.observed(z)
+    blue_end, red_end = fitted[0] - MARGIN, fitted[1] + MARGIN
+    cleaned = _read(spectrum, z, masks, resolution, (min(blue_end, FOREST[0]), red_end))
+    require_lya(cleaned, spectrum)
+    _drop_fills(cleaned)
+    _set_forest_aside(cleaned, blue_end)
+    require_positive(cleaned)
+    for step in (_rescale_errors, _treat_atmosphere, _join, _drop_spikes, _clip, _drop_worthless):
+        if cleaned.parts:
+            step(cleaned)
+            cleaned.forget_empty_parts()
+    require_lya(cleaned, spectrum)
+    return cleaned
 
 
-def _drop_fills(state: Cleaned, z: float) -> None:
-    _drop(state, z, [find_fills(part) for part in state.parts], "a filled gap")
-    require_positive(state.parts, state.segments)
+def _read(
+    spectrum: Spectrum,
+    z: float,
+    masks: Sequence[tuple[float, float]],
+    resolution: float | None,
+    span: tuple[float, float],
+) -> CleanedSpectrum:
+    """The pixels within `span` km/s of Lyα that neither the file nor the user has masked."""
+    # A power of two near the errors is exact to divide by, and keeps their squares in range.
+    unit = float(2.0 ** np.round(np.log2(spectrum.segments[0].sigma.min())))
+    parts, hidden = [], []
+    for segment in spectrum.segments:
+        pixels = Pixels.all_of(segment, z, unit)
+        inside = (pixels.high > span[0]) & (pixels.low < span[1]) & (pixels.high > pixels.low)
+        parts.append(pixels[inside])
+        hidden.append(in_ranges(segment.wave[inside], masks))
+    cleaned = CleanedSpectrum(
+        spectrum.name, z, unit, masks, resolution, list(spectrum.segments), parts
+    )
+    cleaned.notes, cleaned.warnings = list(spectrum.notes), list(spectrum.warnings)
+    invalid = [np.isinf(part.sigma) & ~mask for part, mask in zip(parts, hidden, strict=True)]
+    cleaned.record(invalid, Reason.INVALID)
+    cleaned.drop(hidden, Reason.USER_MASK)
+    cleaned.parts = [part[np.isfinite(part.sigma)] for part in cleaned.parts]
+    cleaned.forget_empty_parts()
+    return cleaned
 
 
-def _drop_spikes(state: Cleaned, z: float) -> None:
-    lya = np.array(LYA * (1 + z))
-    powers = [state.resolution or one.resolving_power(lya) or np.inf for one in state.segments]
-    found = find_spikes(state.parts, [C_KMS / float(power) for power in powers])
-    _drop(state, z, found, "bad pixels")
+def _drop_fills(cleaned: CleanedSpectrum) -> None:
+    found = [find_fills(part) for part in cleaned.parts]
+    _drop_faults(cleaned, found, Reason.FILLED_GAP, "a filled gap")
 
 
-def _drop(state: Cleaned, z: float, found: Sequence[Array], what: str) -> None:
-    if any(bad.any() for bad in found):
-        state.dropped.append(f"dropped as {what}: {_places(state, z, found)}")
-        state.parts = [part[~bad] for part, bad in zip(state.parts, found, strict=True)]
+def _set_forest_aside(cleaned: CleanedSpectrum, blue_end: float) -> None:
+    """Keep the forest apart, for the zero level, and cut the parts off at `blue_end` km/s."""
+    cleaned.forest = [part.between(*FOREST) for part in cleaned.parts]
+    cleaned.parts = [p[int(np.searchsorted(p.high, blue_end, "right")) :] for p in cleaned.parts]
+    cleaned.forget_empty_parts()
 
 
-def _places(state: Cleaned, z: float, found: Sequence[Array]) -> str:
-    """The observed wavelengths of the first few runs of pixels, and their files if several."""
-    places = []
-    for part, segment, bad in zip(state.parts, state.segments, found, strict=True):
-        file = f" in {Path(segment.source).name}" if len(state.sources()) > 1 else ""
-        for ends in to_wavelength(part.velocity[runs(bad) - np.array([0, 1])]) * (1 + z):
-            places.append(f"{_span(ends, '.0f')} Å{file}")
-    more = f", and {len(places) - MOST_NAMED} more" if len(places) > MOST_NAMED else ""
-    return ", ".join(places[:MOST_NAMED]) + more
-
-
-def _rescale_errors(state: Cleaned, z: float) -> None:
-    factors, pooled = error_factors([clear_of_bands(part, z) for part in state.parts])
-    state.parts = [replace(p, sigma=p.sigma * f) for p, f in zip(state.parts, factors, strict=True)]
-    state.rescaled = max(factors) > 1
-    if state.rescaled:
-        state.notes.append(f"errors multiplied by {_span(factors)}, from the red side's scatter")
-    if pooled > 4:
+def _rescale_errors(cleaned: CleanedSpectrum) -> None:
+    """Widen errors that are smaller than the red side's scatter."""
+    factors, pooled = error_factors([clear_of_bands(part, cleaned.z) for part in cleaned.parts])
+    for i, factor in enumerate(factors):
+        cleaned.parts[i] = replace(cleaned.parts[i], sigma=cleaned.parts[i].sigma * factor)
+    cleaned.errors_rescaled = max(factors) > 1
+    if cleaned.errors_rescaled:
+        times = range_in_words(factors)
+        cleaned.notes.append(f"errors multiplied by {times}, from the red side's scatter")
+    if pooled > WRONG_COLUMN:
         text = (
             f"the flux scatters by {pooled:.2g} times the quoted errors; check the error "
             "column (--errors takes variances and inverse variances)"
         )
-        state.warnings.append(Caution("errors_too_small", text))
+        cleaned.warnings.append(Caution("errors_too_small", text))
 
 
-def _treat_atmosphere(state: Cleaned, z: float) -> None:
-    water, seen = [], False
-    for members in state.sources().values():
-        declared = state.segments[members[0]].atmosphere
-        sky = find_atmosphere([state.parts[i] for i in members], z, declared, state.rescaled)
+def _treat_atmosphere(cleaned: CleanedSpectrum) -> None:
+    """Divide out the telluric absorption left in each file, and drop what it spoils."""
+    z, water, seen = cleaned.z, [], False
+    opaque = [np.zeros(len(part), dtype=bool) for part in cleaned.parts]
+    for members in cleaned.files().values():
+        parts = [cleaned.parts[i] for i in members]
+        segments = [cleaned.segments[i] for i in members]
+        sky = find_atmosphere(parts, z, segments[0].atmosphere, cleaned.errors_rescaled)
         water += [sky.water] if sky.water else []
         if sky.seen:
-            segments = [state.segments[i] for i in members]
-            velocity, bands = band_errors([state.parts[i] for i in members], z, sky)
-            state.doubts += [Doubt(segments, velocity, band) for band in bands]
+            velocity, bands = band_errors(parts, z, sky)
+            cleaned.calibration_errors += [CalibrationError(segments, velocity, b) for b in bands]
         for i in members:
-            part, opaque = remove_atmosphere(state.parts[i], z, sky)
-            state.telluric.append(part[part.telluric])
-            state.parts[i] = part[~opaque]
+            part, opaque[i] = remove_atmosphere(cleaned.parts[i], z, sky)
+            cleaned.parts[i] = part
+            cleaned.telluric.append(part[part.telluric])
             seen |= sky.seen and bool(part.telluric.any())
+    cleaned.drop(opaque, Reason.TELLURIC)
     if water:
-        state.notes.append(
-            f"telluric absorption found and divided out ({_span(water)} times the sky table's)"
-        )
+        depth = f"{range_in_words(water)} times the sky table's"
+        cleaned.notes.append(f"telluric absorption found and divided out ({depth})")
     if seen:
-        state.notes.append("telluric bands: their depths are fitted, and spoiled parts masked")
+        cleaned.notes.append("telluric bands: their depths are fitted, and spoiled parts masked")
 
 
-def _join(state: Cleaned, z: float) -> None:
-    state.parts = [without_dead_end(part) for part in state.parts]
-    sources = state.sources()
-    for source, members in sources.items():
-        scales = find_scales([state.parts[i] for i in members], alike=True)
+def _join(cleaned: CleanedSpectrum) -> None:
+    """Scale the orders of each file to one another, and then the files; drop their bad ends."""
+    cleaned.drop([find_dead_end(part) for part in cleaned.parts], Reason.ORDER_END)
+    files = cleaned.files()
+    for name, members in files.items():
+        scales = find_scales([cleaned.parts[i] for i in members], alike=True)
         for i, scale in zip(members, scales, strict=True):
-            _scale(state, [i], scale)
+            _apply_scale(cleaned, [i], scale)
             if scale.factor != 1:
-                wave = state.segments[i].wave
-                _report(state, f"{source}, {wave[0]:.0f}-{wave[-1]:.0f} Å", scale)
-    pools = [Pixels.pool(state.parts[i] for i in members) for members in sources.values()]
-    for (source, members), scale in zip(
-        sources.items(), find_scales(pools, alike=False), strict=True
-    ):
-        _report(state, source, scale)
-        _scale(state, members, scale)
+                wave = cleaned.segments[i].wave
+                cleaned.notes += scale.notes(f"{name}, {wave[0]:.0f}-{wave[-1]:.0f} Å")
+    pools = [Pixels.pool(cleaned.parts[i] for i in members) for members in files.values()]
+    for (name, members), scale in zip(files.items(), find_scales(pools, alike=False), strict=True):
+        cleaned.notes += scale.notes(name)
+        _apply_scale(cleaned, members, scale)
     if len(pools) > 1:
-        for members, pool in zip(sources.values(), pools, strict=True):
+        for members, pool in zip(files.values(), pools, strict=True):
             ends = np.array([pool.low.min(), pool.high.max()])
-            segments = [state.segments[i] for i in members]
-            state.doubts.append(Doubt(segments, ends, np.array([-TILT, TILT])))
-    if len(state.parts) > 1:
-        state.notes.append(f"{len(state.parts)} segments joined by inverse variance")
-    state.parts = trim_edges(state.parts)
+            segments = [cleaned.segments[i] for i in members]
+            tilt = CalibrationError(segments, ends, np.array([-TILT, TILT]))
+            cleaned.calibration_errors.append(tilt)
+    if len(cleaned.parts) > 1:
+        cleaned.notes.append(f"{len(cleaned.parts)} segments joined by inverse variance")
+        cleaned.drop(find_outclassed_ends(cleaned.parts), Reason.ORDER_END)
 
 
-def _scale(state: Cleaned, members: Sequence[int], scale: Scale) -> None:
-    for i in members:
-        state.parts[i] = state.parts[i].times(scale.factor)
-    if scale.doubt:
-        state.doubts.append(Doubt.of_scale([state.segments[i] for i in members], scale.doubt))
+def _apply_scale(cleaned: CleanedSpectrum, members: Sequence[int], scale: Scale) -> None:
+    for i in members if scale.factor != 1 else ():
+        cleaned.parts[i] = cleaned.parts[i].times(scale.factor)
+        cleaned.forest[i] = cleaned.forest[i].times(scale.factor)
+    if scale.uncertainty:
+        segments = [cleaned.segments[i] for i in members]
+        cleaned.calibration_errors.append(CalibrationError.of_scale(segments, scale.uncertainty))
 
 
-def _report(state: Cleaned, name: str, scale: Scale) -> None:
-    if scale.how in ("unchecked", "blue"):
-        state.notes.append(f"{name}: no overlap to scale on; its own calibration is kept")
-    elif scale.how != "reference":
-        basis = "on the overlap" if scale.how == "overlap" else "to meet the rest across a gap"
-        state.notes.append(f"{name}: scaled by {scale.factor:.3g} ± {scale.error:.1%} {basis}")
+def _drop_spikes(cleaned: CleanedSpectrum) -> None:
+    """Drop hot, cold and dead pixels in the proximity zone."""
+    lya = np.array(LYA * (1 + cleaned.z))
+    powers = [cleaned.resolution or one.resolving_power(lya) or np.inf for one in cleaned.segments]
+    found = find_spikes(cleaned.parts, [C_KMS / float(power) for power in powers])
+    _drop_faults(cleaned, found, Reason.BAD_PIXEL, "bad pixels")
 
 
-def _clip(state: Cleaned, z: float) -> None:
-    outliers = find_outliers(state.parts)
-    sure = [found == 1 for found in outliers]
-    if count := sum(int(np.sum(found > 0.5)) for found in outliers):
-        where = f": {_places(state, z, [f > 0.5 for f in outliers])}" if count < 20 else ""
-        state.notes.append(
-            f"{count} of {sum(map(len, state.parts))} pixels clipped redward of Lyα "
+def _clip(cleaned: CleanedSpectrum) -> None:
+    """Drop absorbers and spikes redward of the forest, and down-weight those in doubt."""
+    outliers, is_absorption = find_outliers(cleaned.parts)
+    mostly = [found > 0.5 for found in outliers]
+    if count := sum(map(np.count_nonzero, mostly)):
+        where = f": {cleaned.places(mostly)}" if count < 20 else ""
+        cleaned.notes.append(
+            f"{count} of {sum(map(len, cleaned.parts))} pixels clipped redward of Lyα "
             f"(absorbers, sky residuals, cosmic rays){where}"
         )
-    state.clipped = [part[gone] for part, gone in zip(state.parts, sure, strict=True) if gone.any()]
-    state.parts = [
-        replace(part, kept=1 - found)[~gone]
-        for part, found, gone in zip(state.parts, outliers, sure, strict=True)
-    ]
+    pairs = list(zip(mostly, is_absorption, strict=True))
+    cleaned.record([gone & line for gone, line in pairs], Reason.NARROW_ABSORBER)
+    cleaned.record([gone & ~line for gone, line in pairs], Reason.BAD_PIXEL)
+    for i, (part, found) in enumerate(zip(cleaned.parts, outliers, strict=True)):
+        cleaned.clipped += [part[found == 1]] if (found == 1).any() else []
+        cleaned.parts[i] = replace(part, kept=1 - found)[found < 1]
 
 
-def _span(values: Sequence[float], form: str = ".2f") -> str:
-    low, high = f"{min(values):{form}}", f"{max(values):{form}}"
-    return low if low == high else f"{low} to {high}"
+def _drop_worthless(cleaned: CleanedSpectrum) -> None:
+    cleaned.drop([find_worthless(part) for part in cleaned.parts], Reason.NOISY)
+
+
+def _drop_faults(
+    cleaned: CleanedSpectrum, flags: Sequence[Array], reason: Reason, what: str
+) -> None:
+    """Drop pixels that cannot be the sky, and name them in a note that the user always sees."""
+    if any(bad.any() for bad in flags):
+        cleaned.faults.append(f"dropped as {what}: {cleaned.places(flags)}")
+        cleaned.drop(flags, reason)

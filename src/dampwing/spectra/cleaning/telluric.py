@@ -8,7 +8,7 @@ import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.cleaning.scatter import measure_scatter
-from dampwing.spectra.pixels import Cells, Pixels, running_sum
+from dampwing.spectra.pixels import Cells, Pixels, in_ranges, running_sum
 from dampwing.spectra.sky import atmospheric_transmission
 from dampwing.units import C_KMS, Array, to_velocity, to_wavelength
 
@@ -78,7 +78,7 @@ def remove_atmosphere(pixels: Pixels, z: float, sky: Atmosphere) -> tuple[Pixels
     if not (sky.seen or sky.noisier_gaps):
         return pixels, np.zeros(len(pixels), dtype=bool)
     cells = Cells([pixels], max(250.0, pixels.width))
-    in_gap = _within(to_wavelength(cells.velocity) * (1 + z), GAPS)
+    in_gap = in_ranges(to_wavelength(cells.velocity) * (1 + z), GAPS)
     index = cells.index(pixels)
     if not sky.seen:
         return replace(pixels, telluric=in_gap[index]), np.zeros(len(pixels), dtype=bool)
@@ -131,7 +131,7 @@ def _integral(water: float) -> tuple[Array, Array]:
     transmission = atmospheric_transmission(edges)
     # Haze and Rayleigh scattering only fall to the red, and flux calibration takes them out.
     bands = (transmission / np.maximum.accumulate(transmission) / 0.995).clip(0.01, 1.0)
-    bands **= np.where(_within(edges[1:], DRY_BANDS), np.clip(2 * water, 0.0, 1.0), water)
+    bands **= np.where(in_ranges(edges[1:], DRY_BANDS), np.clip(2 * water, 0.0, 1.0), water)
     edges, bands = np.r_[0.0, edges, 1e9], np.r_[1.0, bands, 1.0]
     return edges, np.r_[0.0, np.cumsum(bands * np.diff(edges))]
 
@@ -139,10 +139,6 @@ def _integral(water: float) -> tuple[Array, Array]:
 def _transmission(cells: Cells, z: float, water: float) -> Array:
     edges = to_wavelength(cells.edges) * (1 + z)
     return np.diff(np.interp(edges, *_integral(water))) / np.diff(edges)
-
-
-def _within(wave: Array, ranges: Sequence[tuple[float, float]]) -> Array:
-    return np.any([(wave > low) & (wave < high) for low, high in ranges], axis=0)
 
 
 def _misfit(pixels: Pixels, z: float, water: Array) -> Array:

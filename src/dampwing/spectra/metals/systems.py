@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK
+from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.metals.narrow import WIDTHS, filter_lines
 from dampwing.spectra.pixels import Pixels, running_sum
 from dampwing.units import C_KMS, Array, to_velocity
@@ -63,7 +64,15 @@ class MetalLines:
         return METAL_FREE + (1 - METAL_FREE) * widths @ likelihood
 
 
-def find_metals(parts: Sequence[Pixels], z: float, resolution: float | None) -> MetalLines | None:
+def find_metals(cleaned: CleanedSpectrum) -> MetalLines | None:
+    """Search the kept pixels, and those dropped as absorbers, for low-ionization systems."""
+    resolution = cleaned.resolution or cleaned.segments[0].resolution
+    return search_low_ions(cleaned.parts + cleaned.clipped, cleaned.z, resolution)
+
+
+def search_low_ions(
+    parts: Sequence[Pixels], z: float, resolution: float | None
+) -> MetalLines | None:
     """Search pixels that have not been clipped. None if they are too few or too coarse to tell."""
     offsets = to_velocity([wave for wave, _ in LINES.values()])
     low, high = offsets[[0, -1]] + SEARCHED + (-MARGIN, MARGIN)

@@ -16,31 +16,38 @@ NEGLIGIBLE = 0.003  # a mode's largest fractional effect
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
-    """A 1σ error of ln(flux) that some segments share. It is level beyond its ends."""
+class CalibrationError:
+    """A 1σ error of ln(flux) that some segments share, as a curve that is level beyond its ends."""
 
     segments: Sequence[Segment]
-    velocity: Array
-    size: Array
+    velocity: Array  # (points,), km/s from Lyα
+    size: Array  # (points,)
 
     @classmethod
-    def of_scale(cls, segments: Sequence[Segment], error: float) -> "Doubt":
+    def of_scale(cls, segments: Sequence[Segment], error: float) -> "CalibrationError":
+        """An error in the segments' flux scale, the same at every wavelength."""
         return cls(segments, np.zeros(1), np.full(1, error))
 
 
 def calibration_modes(
-    doubts: Sequence[Doubt], parts: Sequence[Pixels], segments: Sequence[Segment], grid: Grid
+    errors: Sequence[CalibrationError],
+    parts: Sequence[Pixels],
+    segments: Sequence[Segment],
+    grid: Grid,
 ) -> Array | None:
-    """(modes, pixels). A segment's doubt counts as far as that segment sets a pixel's flux."""
-    if not doubts:
+    """(modes, grid pixels): independent 1σ errors of the binned ln(flux); None if there are none.
+
+    A segment's error counts in each pixel as far as that segment sets the pixel's flux.
+    """
+    if not errors:
         return None
     weights = np.array([weight_in(part, grid.edges) for part in parts])
     shares = weights / weights.sum(axis=0).clip(1e-300)
     rows = np.array(
         [
-            shares[[any(one is own for own in doubt.segments) for one in segments]].sum(axis=0)
-            * np.interp(grid.sample_points, doubt.velocity, doubt.size).mean(axis=1)
-            for doubt in doubts
+            shares[[any(one is own for own in error.segments) for one in segments]].sum(axis=0)
+            * np.interp(grid.sample_points, error.velocity, error.size).mean(axis=1)
+            for error in errors
         ]
     )
     rows = (np.linalg.eigh(rows @ rows.T)[1].T[::-1] @ rows)[:MOST_MODES]
