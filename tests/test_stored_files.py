@@ -35,6 +35,7 @@ READERS = {
     "transmission_model_2.h5": load_transmission_model,
     "simulation_2.h5": read_simulations,
     "fit_3.h5": dampwing.Fit.load,
+    "simulation_3.h5": read_simulations,
 }
 # Fields that format 1 lacks, and that its reader fills in.
 ADDED = {

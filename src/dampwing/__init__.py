@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dampwing.api.catalog_fits import CatalogFits
     from dampwing.api.forecast import Forecast, forecast
     from dampwing.api.history import History, combine
+    from dampwing.api.simulation import simulate
     from dampwing.calibration.coverage import Coverage
     from dampwing.calibration.reweighting import weighted_summary
     from dampwing.igm.medium.gas_file import write_gas
@@ -38,6 +39,7 @@ _HOMES = {
     "plot_posterior": "plots.fit",
     "plot_spectrum": "plots.fit",
     "read_spectrum": "spectra.spectrum",
+    "simulate": "api.simulation",
     "weighted_summary": "calibration.reweighting",
     "write_gas": "igm.medium.gas_file",
     "write_simulations": "igm.simulation_file",

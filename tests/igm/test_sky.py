@@ -10,6 +10,7 @@ from dampwing.igm.medium import absorbers
 from dampwing.igm.settings import Settings
 from dampwing.igm.sightlines import Tracer
 from dampwing.igm.transfer import radiation, source
+from dampwing.igm.transfer.steps import steady_steps
 
 EDGES = np.arange(-4000.0, 2001.0, 500.0)
 SEEDS = np.random.SeedSequence(1).spawn(8)
@@ -120,13 +121,10 @@ def test_a_few_lifetimes_match_those_of_the_whole_run(tracer):
 def test_a_quasar_that_goes_dark_lets_its_zone_fade(tracer):
     lines = drawn(tracer)
     medium = lines.medium(np.zeros_like(lines.overdensity))
-    state = radiation.evolve(
-        medium,
-        lines.photon_rate,
-        np.linspace(5, 7, 21),
-        tracer.photons,
-        light_curve=lambda years: 1.0 * (years < 1e6),
-    )
+    steps = steady_steps(np.tile(np.linspace(5, 7, 21), (len(lines.z), 1)))
+    is_on = np.cumsum(steps.seconds, axis=1) < 1.01e6 * cosmology.YEAR_S
+    steps = replace(steps, brightness=1.0 * is_on)
+    state = radiation.shine(medium, lines.photon_rate, steps, tracer.photons)
     lit, dark = np.median(state[0, :, 10:30, [10, 20]] / medium.neutral[:, 10:30], axis=(1, 2))
     assert lit < 0.1 < 0.5 < dark
 

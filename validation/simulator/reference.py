@@ -6,6 +6,7 @@ from scipy import special
 from dampwing.igm import cosmology
 from dampwing.igm.transfer import optical_depth, radiation
 from dampwing.igm.transfer.kernel import BACKGROUND_HEAT, MAX_ITERATIONS
+from dampwing.igm.transfer.steps import steady_steps
 from dampwing.units import C_KMS
 
 BOLTZMANN = 1.380649e-16  # erg/K
@@ -76,7 +77,8 @@ def evolve(medium, photon_rate, log_t, photons, slope, tolerance=0.005):
     Cell i at step n needs only cell i - 1 at n and itself at n - 1, so each diagonal i + n is
     solved at once.
     """
-    steps, slots = radiation.time_steps(log_t, 1)
+    schedule = steady_steps(log_t[None])
+    steps, slots = schedule.seconds[0], schedule.slots
     sigma, yields = radiation.photon_yields(photons)
     column = medium.column
     flux = photon_rate[:, None] / radiation.shell_area(medium.edges_cm)

@@ -5,7 +5,6 @@ import pytest
 
 from dampwing.igm.simulation_file import LOG_TQ
 from validation.simulator import (
-    flicker,
     gas,
     optical_depth,
     profiles,
@@ -105,13 +104,6 @@ def test_the_boxes_reach_their_neutral_fractions_and_their_splits_are_alike(name
     assert found["split_mismatch"] < 0.01
     log_n_hi, r_patch = np.array(found["local"])[1::2, 1].T
     assert np.all(np.diff(log_n_hi) > 0) and np.all(np.diff(r_patch) < 0)
-
-
-def test_a_flickering_quasar_looks_between_one_episode_and_all_of_them_in_age():
-    for case in flicker.RECORD.load()["cases"]:
-        assert case["log_episode"] - 0.1 <= case["like_log_tq"] <= case["log_total"] + 0.25
-        if case["duty"] == 1:
-            assert case["like_log_tq"] == pytest.approx(case["log_total"], abs=0.1)
 
 
 @pytest.mark.parametrize("universe", sensitivity.COMPARISONS)

@@ -37,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --runs, put this share of the runs at x_HI = 0 (default none)",
     )
     add("--lifetimes", type=int, metavar="L", help="keep L of the 51 lifetimes of each run: faster")
+    add(
+        "--light-curve",
+        default="steady",
+        metavar="NAME|FILE",
+        help="steady (default), episodic, random_walk[:DEX:YEARS], or a text table of years ago "
+        "and luminosity over today's",
+    )
     for name, what in (("background", "UV background"), ("temperature", "temperature")):
         add(
             f"--{name}",
@@ -95,6 +102,7 @@ def run(args: argparse.Namespace) -> None:
         name: getattr(args, name)
         for name in ("x_hi", "lifetimes", "split", "seed", "pixel", "workers", "scheduler")
     }
+    options["light_curve"] = args.light_curve
     resuming = os.path.lexists(unfinished_path(args.out))
     with progress_bar("Resuming" if resuming else "Simulating") as bar:
         options |= {"settings": settings, "progress": lambda done, total: bar(done / total)}

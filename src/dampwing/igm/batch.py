@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from dampwing.igm.light_curves.base import LightCurve
 from dampwing.igm.local import local_quantities, weighted_gas
 from dampwing.igm.medium.gas import Gas
 from dampwing.igm.medium.topology import Patches
@@ -23,6 +24,7 @@ class Batch:
     """Some quasars, each with its gas, and the runs that put them in a topology."""
 
     settings: Settings
+    light_curve: LightCurve
     velocity_edges: tuple[float, ...]
     z: Array  # (quasar,)
     abs_mag: Array  # (quasar,)
@@ -35,11 +37,12 @@ class Batch:
     lifetimes: Array | None  # (run, lifetime), unless all are kept
 
 
-def result_columns(settings: Settings) -> list[str]:
+def result_columns(settings: Settings, light_curve: LightCurve) -> list[str]:
     """The numbers that `run_batch` gives for each run."""
     unused = ("temperature_slope", "log_halo_mass") if settings.gas else ()
     drawn = [name for name in (*DRAW_NAMES, "absorbers") if name not in unused]
-    return ["log_n_hi", "r_patch", *(f"draws/{name}" for name in drawn if settings.is_sky)]
+    drawn = [*(drawn if settings.is_sky else ()), *light_curve.draw_names]
+    return ["log_n_hi", "r_patch", *(f"draws/{name}" for name in drawn)]
 
 
 @lru_cache(maxsize=1)
@@ -58,8 +61,13 @@ def _run_block(tracer: Tracer, batch: Batch, runs: Array) -> dict[str, Array]:
         gas=batch.gas.take(quasars) if batch.gas else None,
     )
     lines, patches = drawn.take(quasar), batch.patches.take(runs)
-    log_tq = LOG_TQ if batch.lifetimes is None else batch.lifetimes[runs]
-    transmission = tracer.transmission(lines, patches.in_cells(lines.edges_mpc), log_tq)
+    log_tq = np.tile(LOG_TQ, (len(runs), 1)) if batch.lifetimes is None else batch.lifetimes[runs]
+    history = batch.light_curve.draw([batch.seeds[n] for n in batch.quasar[runs]])
+    topology = patches.in_cells(lines.edges_mpc)
+    transmission = np.concatenate(
+        [tracer.transmission_after(lines, topology, steps) for steps in history.passes(log_tq)],
+        axis=1,
+    )
     log_n_hi, r_patch = local_quantities(patches, weighted_gas(gas)[quasar], lines.z)
     return {
         "transmission": quantise(transmission),
@@ -68,6 +76,7 @@ def _run_block(tracer: Tracer, batch: Batch, runs: Array) -> dict[str, Array]:
         "r_patch": r_patch,
         "draws/absorbers": (lines.filling != 1).sum(axis=1),
         **{f"draws/{name}": getattr(draws, name)[quasar] for name in DRAW_NAMES},
+        **{f"draws/{name}": values for name, values in history.draws().items()},
     }
 
 
@@ -81,5 +90,5 @@ def run_batch(batch: Batch) -> dict[str, Array]:
     blocks = [
         _run_block(tracer, batch, runs) for runs in np.split(order, range(BLOCK, len(order), BLOCK))
     ]
-    names = ["transmission", "proximate_dla", *result_columns(batch.settings)]
+    names = ["transmission", "proximate_dla", *result_columns(batch.settings, batch.light_curve)]
     return {name: np.concatenate([b[name] for b in blocks])[np.argsort(order)] for name in names}

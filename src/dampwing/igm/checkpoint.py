@@ -70,6 +70,7 @@ def open_checkpoint(
     else:
         with create_hdf5(working, KIND, FORMAT, provenance) as file:
             file.update(columns, log_tq=LOG_TQ, velocity_edges=velocity_edges)
+            file.attrs["light_curve"] = provenance["light_curve"]["name"]
             runs, lifetimes = len(columns["z"]), columns.get("lifetime_index", LOG_TQ).shape[-1]
             for name in ("proximate_dla", "done"):
                 file[name] = np.zeros(runs, np.uint8)

@@ -9,6 +9,8 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.igm.batch import Batch
+from dampwing.igm.light_curves.base import LightCurve
+from dampwing.igm.light_curves.choice import LightCurveLike, as_light_curve
 from dampwing.igm.medium.gas_file import gas_pool, read_gas
 from dampwing.igm.medium.topology import (
     FIDUCIAL,
@@ -19,6 +21,7 @@ from dampwing.igm.medium.topology import (
     Topology,
     nearest_node,
     read_topology,
+    select_among,
     topology_path,
 )
 from dampwing.igm.physics import physics_of
@@ -49,6 +52,7 @@ class Plan:
     lifetimes: Array | None  # (run, lifetime) indices into LOG_TQ, unless all are kept
     topologies: dict[str, Topology]  # by name or file
     settings: Settings
+    light_curve: LightCurve
     seed: int
     split: str
 
@@ -64,21 +68,21 @@ class Plan:
 
     def _patches(self, runs: slice) -> Patches:
         fall_mpc = physics_of(self.settings).fall_mpc
-        which, skewer = self.topology[runs], self.topology_skewer[runs]
-        # All shipped topologies are sampled alike, and a user's own comes alone.
-        first, *others = (
-            topology.select(skewer * (which == index), self.node[runs], fall_mpc, self.phase[runs])
-            for index, topology in enumerate(self.topologies.values())
+        return select_among(
+            list(self.topologies.values()),
+            self.topology[runs],
+            self.topology_skewer[runs],
+            self.node[runs],
+            fall_mpc,
+            self.phase[runs],
         )
-        for index, patches in enumerate(others, 1):
-            first.neutral[which == index] = patches.neutral[which == index]
-        return first
 
     def batch(self, runs: slice, velocity_edges: Array) -> Batch:
         quasars, quasar = np.unique(self.quasar[runs], return_inverse=True)
         stream = SPLITS.index(self.split)
         return Batch(
             settings=self.settings,
+            light_curve=self.light_curve,
             velocity_edges=tuple(velocity_edges),
             z=self.z[quasars],
             abs_mag=self.abs_mag[quasars],
@@ -148,6 +152,7 @@ def plan_grid(
     split: str = "train",
     seed: int = 0,
     settings: Settings = DEFAULTS,
+    light_curve: LightCurveLike = "steady",
 ) -> Plan:
     """The paper's grid: each of `skewers` sightlines at all 21 x_HI and 51 lifetimes.
 
@@ -181,6 +186,7 @@ def plan_grid(
         lifetimes=_lifetimes(lifetimes, runs, rng),
         topologies=topologies,
         settings=settings,
+        light_curve=as_light_curve(light_curve),
         seed=int(seed),
         split=split,
     )
@@ -197,6 +203,7 @@ def plan_range(
     split: str = "train",
     seed: int = 0,
     settings: Settings = DEFAULTS,
+    light_curve: LightCurveLike = "steady",
 ) -> Plan:
     """Independent runs: each has its own gas, and a random topology skewer, x_HI, z and M1450.
 
@@ -233,6 +240,7 @@ def plan_range(
         lifetimes=_lifetimes(lifetimes, runs, rng),
         topologies=topologies,
         settings=settings,
+        light_curve=as_light_curve(light_curve),
         seed=int(seed),
         split=split,
     )

@@ -1,7 +1,6 @@
 """From gas and topology to Lyα transmission at every lifetime, for a batch of sightlines."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,13 @@ from dampwing.igm.settings import Settings
 from dampwing.igm.simulation_file import LOG_TQ
 from dampwing.igm.transfer import radiation, source
 from dampwing.igm.transfer.optical_depth import Absorption, gunn_peterson_depth, wing_profile
+from dampwing.igm.transfer.steps import Steps, lifetime_steps, steady_steps
 from dampwing.units import C_KMS, Array
 
 NEUTRAL_TEMPERATURE = 2000.0  # K
 HOST_RADIUS_MPC = 0.035  # proper; gas nearer than this belongs to the host, and is left out
 MARGIN_KMS = 300.0  # fine cells run this far past the bluest pixel, for peculiar velocities
 DLA_MARGIN_KMS = 7_500.0  # DLAs are drawn this far past those, since their wings reach back
-APPROACH_DEX = (0.7, 0.33, 0.08)  # between sparse lifetimes, steps end this long before each
 
 # The paper's test for a proximate DLA, made in a reionized IGM after 1e8 years.
 DLA_VELOCITY_KMS, DLA_TRANSMISSION = 1000.0, 0.98
@@ -163,15 +162,21 @@ class Tracer:
             lines.temperature[row, cell] = absorbers.KELVIN
 
     def transmission(self, lines: Sightlines, topology: Array, log_tq: Array = LOG_TQ) -> Array:
-        """(sightline, lifetime, pixel), given each cell's neutral fraction before the quasar.
+        """The transmission (sightline, lifetime, pixel) in front of steady quasars.
 
-        `log_tq` is (lifetime,) in steps of 0.1, or (sightline, lifetime) spread over LOG_TQ.
+        `topology` (sightline, cell) is the neutral fraction before they shone. `log_tq` is
+        (lifetime,) in steps of 0.1, or (sightline, lifetime) spread evenly over LOG_TQ.
         """
-        gap = 0.1 * (len(LOG_TQ) // log_tq.shape[-1]) if log_tq.ndim == 2 else 0.0
-        approach = [dex for dex in APPROACH_DEX if 1.3 * dex < gap]
-        medium, substeps = lines.medium(topology), self.settings.substeps
-        state = self._shine(lines, medium, log_tq, approach=approach, substeps=substeps)
-        return self.observe(lines, *state)
+        if log_tq.ndim == 1:
+            steps = steady_steps(np.tile(log_tq, (len(lines.z), 1)))
+        else:
+            steps = lifetime_steps(log_tq)
+        return self.transmission_after(lines, topology, steps)
+
+    def transmission_after(self, lines: Sightlines, topology: Array, steps: Steps) -> Array:
+        """The transmission (sightline, time, pixel) after each of the `steps` that is kept."""
+        steps = steps.divided(self.settings.substeps)
+        return self.observe(lines, *self._shine(lines, lines.medium(topology), steps))
 
     def observe(self, lines: Sightlines, neutral: Array, temperature: Array) -> Array:
         """(sightline, time, pixel): the transmission of gas in a state (sightline, cell, time)."""
@@ -183,7 +188,8 @@ class Tracer:
         """Whether each sightline keeps a damping wing that the IGM cannot be blamed for."""
         if self.settings.is_sky:
             return self.proximate_column(lines) > 10**DLA_LOG_N
-        neutral = self._shine(lines, lines.medium(0.0), _DLA_LOG_T)[0, ..., -1]
+        steps = steady_steps(np.tile(_DLA_LOG_T, (len(lines.z), 1)))
+        neutral = self._shine(lines, lines.medium(0.0), steps)[0, ..., -1]
         position, _, strength = lines.lines()
         depth = (strength * neutral * wing_profile(DLA_VELOCITY_KMS - position)).sum(axis=1)
         return np.exp(-depth) < DLA_TRANSMISSION
@@ -193,14 +199,13 @@ class Tracer:
         cell = self.settings.cell_kms
         near = lines.nearest(min(round(DLA_REACH_KMS / cell), self._fine_cells))
         medium = near.medium(0.0)
-        neutral = self._shine(near, medium, np.array([DLA_LOG_TQ]), approach=(0.45,))[0, ..., -1]
+        steps = steady_steps(np.full((len(lines.z), 1), DLA_LOG_TQ), approach=(0.45,))
+        neutral = self._shine(near, medium, steps)[0, ..., -1]
         running = np.cumsum(np.pad(neutral * medium.column, ((0, 0), (1, 0))), axis=1)
         span = round(DLA_WIDTH_KMS / cell)
         return (running[:, span:] - running[:, :-span]).max(axis=1)
 
-    def _shine(
-        self, lines: Sightlines, medium: radiation.Medium, log_t: Array, **steps: Any
-    ) -> Array:
-        """The neutral fraction and the temperature after each quasar has shone for each log_t."""
+    def _shine(self, lines: Sightlines, medium: radiation.Medium, steps: Steps) -> Array:
+        """The neutral fraction and the temperature after `steps`: (2, sightline, cell, time)."""
         rate, slope = lines.photon_rate, lines.spectral_slope
-        return radiation.evolve(medium, rate, log_t, self.photons, slope=slope, **steps)
+        return radiation.shine(medium, rate, steps, self.photons, slope=slope)

@@ -34,6 +34,7 @@ def _provenance(plan: Plan, pixel: float) -> dict[str, Any]:
         "seed": plan.seed,
         "pixel": float(pixel),
         "physics": plan.settings.physics,
+        "light_curve": {"name": plan.light_curve.name, **plan.light_curve.parameters()},
         "lifetimes": len(LOG_TQ) if plan.lifetimes is None else plan.lifetimes.shape[1],
         "topology_names": [Path(name).name for name in plan.topologies],
         "settings": settings,
@@ -59,9 +60,8 @@ def simulate(
     edges, total, provenance = default_edges(pixel), len(plan.quasar), _provenance(plan, pixel)
     # Fewer runs to a batch when pixels are many, to bound the memory of those in flight.
     size = BATCH_RUNS if len(edges) < 300 else max(BATCH_RUNS // 16, 1)
-    with open_checkpoint(
-        path, plan.columns(), result_columns(plan.settings), edges, provenance
-    ) as checkpoint:
+    to_fill = result_columns(plan.settings, plan.light_curve)
+    with open_checkpoint(path, plan.columns(), to_fill, edges, provenance) as checkpoint:
         slices = [slice(first, first + size) for first in range(0, total, size)]
         waiting = [runs for runs in slices if not checkpoint.done[runs].all()]
         results = map_tasks(

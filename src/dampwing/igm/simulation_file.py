@@ -18,7 +18,7 @@ from dampwing.igm.medium.topology import X_HI_NODES, nearest_node
 from dampwing.storage import PathLike, create_hdf5, open_hdf5, read_provenance
 from dampwing.units import Array
 
-KIND, FORMAT = "simulation", 2
+KIND, FORMAT = "simulation", 3
 LOG_TQ = np.linspace(3, 8, 51)
 FULL_SCALE = np.iinfo(np.uint16).max  # the stored integer that means a transmission of 1
 RUN_COLUMNS = ("z", "abs_mag", "x_hi", "skewer")
@@ -54,7 +54,8 @@ class Simulations:
     temperature: Array
     topology: Array  # index into topology_names
     topology_names: tuple[str, ...]
-    draws: Mapping[str, Array]  # what each sightline drew: see igm.physics
+    light_curve: str  # steady, episodic, random_walk or own: see igm.light_curves
+    draws: Mapping[str, Array]  # what each sightline drew: see igm.physics and igm.light_curves
     velocity_edges: Array
     provenance: Mapping[str, Any]
     rows: Array  # where each run lies in the file
@@ -188,6 +189,7 @@ def read_simulations(path: PathLike) -> Simulations:
             temperature=column("temperature"),
             topology=column("topology", int),
             topology_names=_topology_names(file),
+            light_curve=str(file.attrs.get("light_curve", "steady")),
             draws={Path(name).name: column(name, np.float32) for name in _draw_paths(file)},
             log_tq=file["log_tq"][()].astype(float),
             velocity_edges=file["velocity_edges"][()].astype(float),

@@ -1,7 +1,7 @@
 """Neutral-fraction skewers from massive haloes: the reionization topology a quasar starts in."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,25 @@ class Topology:
             )
             for name in ("step_mpc", "halo", "split", "box_x_hi"):
                 file[name] = getattr(self, name)
+
+
+def select_among(
+    topologies: Sequence[Topology],
+    which: Array,
+    skewers: Array,
+    nodes: Array,
+    fall_mpc: float,
+    phase: Array,
+) -> Patches:
+    """As `Topology.select`, with each skewer taken from the topology that `which` indexes."""
+    # All shipped topologies are sampled alike, and a user's own comes alone.
+    first, *others = (
+        topology.select(skewers * (which == index), nodes, fall_mpc, phase)
+        for index, topology in enumerate(topologies)
+    )
+    for index, patches in enumerate(others, 1):
+        first.neutral[which == index] = patches.neutral[which == index]
+    return first
 
 
 def read_topology(path: PathLike = TOPOLOGIES[FIDUCIAL]) -> Topology:

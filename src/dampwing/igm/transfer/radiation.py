@@ -1,15 +1,15 @@
 """Time-dependent transfer of a quasar's ionizing light through hydrogen and helium."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dampwing.igm import cosmology
 from dampwing.igm.transfer import kernel, source
+from dampwing.igm.transfer.steps import Steps, steady_steps
 from dampwing.units import Array
 
-LEAD_IN_DEX = (1.0, 0.7, 0.45, 0.25, 0.1)  # steps end this long before the first time wanted
 KELVIN_PER_EV = 11_604.52
 _SIGMA_UNIT = 1e-18  # cm²; moved from the yields to the flux to keep both within float32
 _QUANTITIES = {
@@ -67,20 +67,6 @@ def shielded_rate(density: Array, temperature: Array, rate: Array) -> Array:
     return rate * (0.98 * (1 + ratio**1.64) ** -2.28 + 0.02 * (1 + ratio) ** -0.84)
 
 
-def time_steps(log_t: Array, substeps: int, approach: Sequence[float] = ()) -> tuple[Array, Array]:
-    """Step lengths in seconds (..., step), and for each the index of the log_t it ends at, or -1.
-
-    Steps also end `approach` dex before each log_t (..., time). Photons are conserved however long
-    a step, so only the last ones before a wanted time need to be short.
-    """
-    lead_in = [dex for dex in LEAD_IN_DEX if dex > max(approach, default=0)]
-    wanted = (log_t[..., None] - np.append(approach, 0)).reshape(*log_t.shape[:-1], -1)
-    marks = 10 ** np.append(log_t[..., :1] - lead_in, wanted, axis=-1) * cosmology.YEAR_S
-    slots = np.full((marks.shape[-1], substeps), -1)
-    slots[len(lead_in) + len(approach) :: len(approach) + 1, -1] = np.arange(log_t.shape[-1])
-    return np.repeat(np.diff(marks, prepend=0) / substeps, substeps, axis=-1), slots.ravel()
-
-
 def photon_yields(photons: source.Photons) -> tuple[Array, Array]:
     """Cross-sections (energy, 3), and what unit flux yields per atom (energy, 9): see RATES."""
     sigma = source.cross_sections(photons.energy_ev)
@@ -117,42 +103,37 @@ def _kernel_cells(medium: Medium, photon_rate: Array) -> Array:
     return cells
 
 
-def evolve(
+def shine(
     medium: Medium,
     photon_rate: Array,
-    log_t: Array,
+    steps: Steps,
     photons: source.Photons,
     *,
     slope: Array | float = source.IONIZING_SLOPE,
-    substeps: int = 1,
-    approach: Sequence[float] = (),
-    light_curve: Callable[[Array], Array] = np.ones_like,
     isothermal: bool = False,
     keep: tuple[str, ...] = ("h1", "temperature"),
 ) -> Array:
-    """The gas after shining for each of 10**log_t years: (len(keep), sightline, cell, time).
+    """The gas at the end of each of the `steps` that is kept: (len(keep), sightline, cell, time).
 
-    `log_t` is (time,) or (sightline, time), and `slope` that of each quasar's ionizing spectrum.
-    `light_curve` gives the share of `photon_rate` that is emitted at each time in years.
-    `keep` chooses among the fractions h1, he1 and he3, and temperature. Time is counted as the
-    observer sees it, along the light cone, which makes an infinite speed of light exact.
+    `photon_rate` (sightline,) is each quasar's output today, and `slope` that of its ionizing
+    spectrum. `keep` chooses among the fractions h1, he1 and he3, and temperature. Time is counted
+    as the observer sees it, along the light cone, which makes an infinite speed of light exact.
     """
     cells = _kernel_cells(medium, photon_rate)
     count = len(medium.z)
-    steps, slots = time_steps(np.broadcast_to(log_t, (count, log_t.shape[-1])), substeps, approach)
     sigma, yields = photon_yields(photons)
     spectrum = photons.tilted(np.broadcast_to(slope, count))
-    brightness = light_curve((np.cumsum(steps, axis=1) - steps / 2) / cosmology.YEAR_S)
     blocks = []
     for first in range(0, count, kernel.LANES):
         lanes = np.minimum(first + np.arange(kernel.LANES), count - 1)
-        shape = (len(keep), min(kernel.LANES, count - first), len(cells), log_t.shape[-1])
+        shape = (len(keep), min(kernel.LANES, count - first), len(cells), steps.outputs)
+        light = steps.brightness[lanes].T[:, None] * spectrum[lanes].T
         blocks.append(np.empty(shape, np.float32))
         kernel.sweep(
             np.ascontiguousarray(cells[..., lanes]),
-            np.ascontiguousarray(steps[lanes].T, np.float32),
-            slots,
-            np.ascontiguousarray(brightness[lanes].T[:, None] * spectrum[lanes].T, np.float32),
+            np.ascontiguousarray(steps.seconds[lanes].T, np.float32),
+            steps.slots,
+            np.ascontiguousarray(light, np.float32),
             np.ascontiguousarray(sigma, np.float32),
             np.ascontiguousarray(yields / _SIGMA_UNIT, np.float32),
             np.float32(medium.helium),
@@ -161,3 +142,17 @@ def evolve(
             blocks[-1],
         )
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+
+
+def evolve(
+    medium: Medium,
+    photon_rate: Array,
+    log_t: Array,
+    photons: source.Photons,
+    *,
+    substeps: int = 1,
+    **options: Any,
+) -> Array:
+    """The gas, as `shine` gives it, after steady light for each of 10**log_t years (time,)."""
+    steps = steady_steps(np.tile(log_t, (len(medium.z), 1))).divided(substeps)
+    return shine(medium, photon_rate, steps, photons, **options)
