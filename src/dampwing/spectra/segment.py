@@ -30,10 +30,11 @@ class Segment:
     atmosphere: str = "unknown"  # or "space", "ground", or "corrected" for telluric absorption
     line_spread: LineSpread | None = None
     masking: str = ""  # what the file's own mask removed, in words
-    # These three wait for a redshift; see frame.py.
+    # The next three wait for a redshift; see frame.py.
     maybe_nm: bool = False
     rest_frame: bool = False
     air: bool = False
+    wavelength_error: float = 0.0  # the 1σ error of the wavelengths' zero point, in these pixels
 
     def resolving_power(self, wave: Array) -> Array | None:
         if (spread := self.line_spread) is None or spread.power is None:

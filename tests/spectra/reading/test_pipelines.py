@@ -74,12 +74,12 @@ def test_mpdaf(d):
 
 def test_euclid_object_by_its_id(d):
     mask = np.where(d.bad, np.where(d.w > d.w[400], 66, 1), 2 * (d.f > 1))
-    hdus = []
+    hdus, sharp = [], {"LSF_SIG": 0.5}
     for n, (name, flux) in enumerate(((-511, -d.f), (2709, d.f))):
         columns = {"WAVELENGTH": d.w, "SIGNAL": flux, "MASK": mask, "VAR": d.clean_s**2}
         hdus += [
             fits.ImageHDU(header=fits.Header({"OBJ_ID": name}), name=f"{n}_META"),
-            table(f"{n}_COMBINED1D_SIGNAL", **columns, QUALITY=d.f > 1, NDITH=0 * mask + 4),
+            table(f"{n}_COMBINED1D_SIGNAL", sharp, **columns, QUALITY=d.f > 1, NDITH=0 * mask + 4),
             table(f"{n}_DITH1D_11_SIGNAL", **columns),
         ]
     spectrum = d.fits(*hdus, target=2709)

@@ -17,13 +17,14 @@ from dampwing.errors import DampwingError
 from dampwing.spectra.options import MAX_BYTES, check_pixel_count
 
 FITS_START = b"SIMPLE  ="
+ZIP_START = b"PK\x03\x04"
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    ZIP_START: "a workbook, or a zip archive that is cut off or nested; save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"\x89HDF": "an HDF5 file; load its arrays and pass them to dampwing.Spectrum",
     b"\x93NUMPY": "a NumPy file; load its arrays and pass them to dampwing.Spectrum",
@@ -53,7 +54,7 @@ def load(source: Any) -> bytes | Path:
             raise DampwingError("is a folder; name the files in it")
         if not path.is_file():
             raise DampwingError("is not a regular file" if path.exists() else "no such file")
-        _check_size(path.stat().st_size)
+        check_size(path.stat().st_size)
         with path.open("rb") as stream:
             return path if stream.read(32).startswith(FITS_START) else _unpacked(stream)
     except (EOFError, zlib.error, lzma.LZMAError) as error:
@@ -74,7 +75,7 @@ def _whole(stream: Any) -> bytearray:
         raise DampwingError("is not text in that encoding; open it with mode 'rb'") from None
     except (ValueError, TypeError) as error:
         raise DampwingError(f"cannot be read ({error})") from error
-    _check_size(len(contents))
+    check_size(len(contents))
     return contents
 
 
@@ -134,13 +135,13 @@ def _measure(stream: Any) -> None:
     size = lines = 0
     while chunk:
         size += len(chunk)
-        _check_size(size)
+        check_size(size)
         if is_text:
             lines += chunk.count(b"\n") or chunk.count(b"\r")
             check_pixel_count(lines - _HEADER_LINES)
         chunk = stream.read(1 << 20)
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise DampwingError(f"more than the limit of {MAX_BYTES / 1e9:g} GB unpacked")

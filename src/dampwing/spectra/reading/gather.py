@@ -13,6 +13,7 @@ import numpy as np
 
 from dampwing.errors import Caution, DampwingError, blaming, listed
 from dampwing.spectra.options import ReadOptions, check_pixel_count
+from dampwing.spectra.reading.archives import archive_members, of_one_object
 from dampwing.spectra.reading.columns import Table
 from dampwing.spectra.reading.error_files import attach_error_files
 from dampwing.spectra.reading.files import FITS_START, is_file, load
@@ -57,8 +58,9 @@ def gather(
         files = {}
         for label, source in _labelled(sources).items():
             with blaming(label):
-                tables = _read_tables(source, options)
-                files[label] = [part for table in tables for part in split_table(table, options)]
+                for member, tables in _read_source(source, options).items():
+                    parts = [part for table in tables for part in split_table(table, options)]
+                    files[f"{label}/{member}" if member else label] = parts
         attach_error_files(files, options)
         short = len({Path(label).name for label in files}) == len(files)
         readings: dict[str, list[Reading]] = {}
@@ -117,6 +119,15 @@ def _name(source: Any) -> str:
         return name if isinstance(name := getattr(source, "name", None), str) and name else "file"
     arrays = isinstance(source, Table | tuple) or hasattr(source, "spectral_axis")
     return "spectrum" if arrays else "table"
+
+
+def _read_source(source: Any, options: ReadOptions) -> dict[str, list[Table]]:
+    """The tables in each file of a zip archive, by name; those of any other source, under ""."""
+    members = {}
+    for name, contents in archive_members(source):
+        with blaming(name):
+            members[name] = _read_tables(contents, options)
+    return of_one_object(members, options) if members else {"": _read_tables(source, options)}
 
 
 def _read_tables(source: Any, options: ReadOptions) -> list[Table]:

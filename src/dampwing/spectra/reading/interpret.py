@@ -1,7 +1,7 @@
 """From the chosen columns of a table to segments, with an account of what was done."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from dampwing.spectra.options import ReadOptions
 from dampwing.spectra.reading.choice import choose_columns, left_over
 from dampwing.spectra.reading.columns import Column, Table
 from dampwing.spectra.reading.masks import apply_masks
-from dampwing.spectra.reading.meaning.instrument import resolving_power
 from dampwing.spectra.reading.meaning.names import ERROR_KINDS, POWERS
 from dampwing.spectra.reading.meaning.unit_names import (
     ANGSTROMS_PER,
@@ -21,7 +20,8 @@ from dampwing.spectra.reading.meaning.unit_names import (
 )
 from dampwing.spectra.reading.meaning.unit_sizes import recognisable, size_of
 from dampwing.spectra.reading.meaning.wavelengths import Axis, air_to_vacuum, in_angstroms
-from dampwing.spectra.segment import LineSpread, Segment, row_warnings, tidied
+from dampwing.spectra.reading.optics import Optics
+from dampwing.spectra.segment import Segment, row_warnings, tidied
 from dampwing.units import Array
 
 _SIZELESS = re.compile(r"(?i)f[ _-]?(nu|ν|lam|lambda|λ)")
@@ -81,22 +81,16 @@ def interpret(table: Table, options: ReadOptions, source: str) -> Reading:
         sigma,
         source,
         "space" if said.place == "space" else table.atmosphere or said.place or "unknown",
-        said.line_spread,
-        reading.removed,
+        masking=reading.removed,
         maybe_nm=axis.unit is None,
         rest_frame=options.rest_frame,
         air=air and not observed,
     )
     reading.segments, count = tidied(rows, bad, factor)
-    for column in unused:
-        if (power := _power_in(column, axis)) is not None:
-            order = np.argsort(wave)
-            for i, segment in enumerate(reading.segments):
-                own = np.interp(segment.wave, wave[order], power[order])
-                spread = LineSpread(f"the column {column.name}", own)
-                reading.segments[i] = replace(segment, line_spread=spread)
-            unused.remove(column)
-            break
+    optics = Optics.of(said, unused, axis)
+    reading.segments = [optics.given_to(segment, wave) for segment in reading.segments]
+    reading.notes += optics.notes
+    unused = [column for column in unused if column is not optics.column]
     if unused:
         reading.notes.append(f"columns not used: {listed((c.name for c in unused), 24)}")
     if count > (kept := sum(len(segment.wave) for segment in reading.segments)):
@@ -120,24 +114,6 @@ def _axis(column: Column, wave: Array, used: Array, table: Table, options: ReadO
     if column.meaning.unit == LOG and (named := wave_unit_named(unit or "")) in ANGSTROMS_PER:
         wave, unit = wave + np.log10(ANGSTROMS_PER[named]), LOG  # "loglam", with a unit of nm
     return in_angstroms(wave, used, unit, table.remarks.wave_unit)
-
-
-def _power_in(column: Column, axis: Axis) -> Array | None:
-    """The resolving power, if the column gives it or the width of the line spread function."""
-    kind, unit = column.meaning.spread, column.own_unit or ""
-    numeric = kind and not column.fault and np.asarray(column.values).dtype.kind in "iuf"
-    if not numeric or np.size(column.values) != len(axis.wave):
-        return None
-    if kind == "power" or unit:
-        return resolving_power(kind, column.numbers(), unit, axis.wave)
-    # A bare width is in the wavelength's unit, unless that would make it no line spread function.
-    unit = axis.unit if axis.unit in ANGSTROMS_PER else "Å"
-    power = resolving_power(kind, column.numbers(), unit or "", axis.wave)
-    if power is None:
-        return None
-    with np.errstate(all="ignore"):
-        pixels = np.nanmedian(axis.wave[1:] / power[1:] / np.abs(np.diff(axis.wave)))
-    return power if 0.7 < pixels < 15 else None
 
 
 def _in_air(wave: Column, table: Table, options: ReadOptions, reading: Reading) -> bool:

@@ -22,10 +22,14 @@ _SIGNATURES = {
 }
 
 
+def _kind_of(contents: bytes) -> str:
+    start = contents[:50_000].replace(b"\0", b"")  # it may be UTF-16
+    return next((name for name, mark in _SIGNATURES.items() if mark.search(start)), "")
+
+
 def parse_with_astropy(contents: bytes) -> tuple[str, list[Any]]:
     """The name of the format and its astropy tables; or no tables, for any other format."""
-    start = contents[:50_000].replace(b"\0", b"")  # it may be UTF-16
-    kind = next((name for name, mark in _SIGNATURES.items() if mark.search(start)), "")
+    kind = _kind_of(contents)
     if not kind:
         return "", []
     if kind == "VOTable" and re.search(rb"<(\w+:)?STREAM[^>]{0,500}href", contents):
@@ -40,7 +44,13 @@ def parse_with_astropy(contents: bytes) -> tuple[str, list[Any]]:
 
 
 def read_with_astropy(contents: bytes) -> list[Table]:
-    kind, parsed = parse_with_astropy(contents)
+    """The spectra in a file of one of these formats; none, if it is to be read as plain text."""
+    try:
+        kind, parsed = parse_with_astropy(contents)
+    except DampwingError:
+        if _kind_of(contents) == "ECSV":  # one that was edited by hand is still a text table
+            return []
+        raise
     tables = [
         replace(named_table(table, kind), names=(str(table.meta.get("name") or number),))
         for number, table in enumerate(parsed, 1)

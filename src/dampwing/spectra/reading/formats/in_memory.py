@@ -9,6 +9,7 @@ import numpy as np
 from dampwing.errors import DampwingError, shown
 from dampwing.spectra.options import ReadOptions
 from dampwing.spectra.reading.columns import Column, Table
+from dampwing.spectra.reading.known_formats import recognised
 from dampwing.spectra.reading.meaning.names import meaning_of
 from dampwing.spectra.reading.meaning.remarks import flux_unit_in, medium_in, read_remarks
 from dampwing.spectra.reading.meaning.unit_names import wave_unit_named
@@ -70,9 +71,8 @@ def named_table(data: Any, format: str) -> Table:
         }
     comments = cards.get("comments", ())
     lines = [comments] if isinstance(comments, str) else [str(line) for line in comments or ()]
-    return Table(
-        format, columns, remarks=read_remarks({str(k): v for k, v in cards.items()}, lines)
-    )
+    cards = {str(key): value for key, value in cards.items()}
+    return recognised(Table(format, columns, remarks=read_remarks(cards, lines)), cards)
 
 
 def array_table(wave: Any, flux: Any, sigma: Any, mask: Any, options: ReadOptions) -> Table:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dampwing.spectra.dispersers import Disperser, disperser_in
 from dampwing.spectra.reading.meaning.names import spread_named
 from dampwing.spectra.reading.meaning.unit_names import ANGSTROMS_PER, wave_unit_named
 from dampwing.spectra.segment import LineSpread
@@ -12,7 +13,7 @@ from dampwing.units import C_KMS, Array
 
 _TELESCOPE_KEYS = ("TELESCOP", "TELESCOPE", "PYPSPEC", "OBSERVAT")
 _INSTRUMENT_KEYS = ("INSTRUME", "INSTRUMENT")
-_DISPERSER_KEYS = ("GRATING", "GRISM", "DISPERSER", "DISPNAME", "OPTELEM")
+_DISPERSER_KEYS = ("GRATING", "GRISM", "DISPERSER", "DISPNAME", "OPTELEM", "GWAPOS")
 _WHEEL_KEYS = ("FILTER", "FILTER1", "FILTER2", "PUPIL", "EXTNAME")
 INSTRUMENT_KEYS = (*_TELESCOPE_KEYS, *_INSTRUMENT_KEYS, *_DISPERSER_KEYS, *_WHEEL_KEYS)
 _SPACE = re.compile(r"(?<![A-Z])(JWST|WEBB|HST|HUBBLE|EUCLID|ROMAN|SPHEREX|NIRISS|NIRCAM)(?![A-Z])")
@@ -23,53 +24,37 @@ LOWEST_R = 25.0  # a smaller "R" or "RESOLUTION" is a magnitude or a width
 _VALUE = re.compile(r"(?i)(?:R\s*[=~]\s*)?~?\s*(\d{1,3}(?:,\d{3})+|\d+\.?\d*(?:e[-+]?\d+)?)(.*)")
 _UNIT = re.compile(r"(?i)km ?/? ?s|pix|arcs|å|\b(?:aa|ang\w*|nm|[uµμ]m|microns?|(?-i:A)(?! \w))\b")
 
-# FWHM in Å, against wavelength in µm, from STScI's handbooks. NIRSpec's curves are for a filled
-# slit, 2.2 pixels; a quasar is a point, and gets 1.7. One curve serves the three gratings of a
-# kind, because a file that joins them names only one.
-_PRISM = {0.6: 72, 0.7: 111, 0.8: 154, 0.9: 200, 1.0: 243, 1.1: 280, 1.2: 308, 1.3: 328}
-_PRISM |= {1.4: 340, 1.6: 345, 1.8: 335, 2.0: 318, 2.5: 270, 3.0: 229, 5.3: 127}
-_DISPERSERS: dict[str, dict[float, float]] = {
-    "PRISM": {**_PRISM},
-    "G(140|235|395)M": {1.7: 10.8, 1.8: 18.2, 2.9: 18.2, 3.0: 30.6},
-    "G(140|235|395)H": {1.7: 4.0, 1.8: 6.8, 2.9: 6.8, 3.0: 11.5},
-    "GR150[CR]?": {1.4: 95},
-    "GR700XD": {0.6: 8.6, 2.8: 40},
-    "GRISM[CR]": {4.0: 25},
-    "G102": {1.0: 48},
-    "G141": {1.4: 108},
-    "G800L": {0.8: 80},
-    "G750L": {0.8: 9.8},
-}
 _WAVE = np.arange(3_000.0, 55_000.0, 100.0)
 
 
-def describe_instrument(said: Mapping[str, str]) -> tuple[str | None, LineSpread | None]:
-    """Where it is, and its line spread: one that is stated, or else its disperser's."""
+def describe_instrument(
+    said: Mapping[str, str],
+) -> tuple[str | None, Disperser | None, LineSpread | None]:
+    """Where the telescope is, its disperser if that is a known one, and any stated line spread."""
 
     def text(*keys: str) -> str:
         return " ".join(said[key] for key in keys if said.get(key)).upper()
 
     telescope, instrument = text(*_TELESCOPE_KEYS), text(*_INSTRUMENT_KEYS)
-    disperser = text(*_DISPERSER_KEYS)
-    spread = _of_disperser(f"{disperser} {text(*_WHEEL_KEYS)}")
+    named = text(*_DISPERSER_KEYS)
+    disperser = disperser_in(f"{named} {text(*_WHEEL_KEYS)}")
+    spread = next(filter(None, map(_of_card, said, said.values())), None)
     # Keck has a NIRSPEC too, so that name alone does not put it in space.
     place = "ground" if telescope or (instrument and "NIRSPEC" not in instrument) else None
-    webb = re.search("JWST|WEBB", telescope) or (not place and (instrument or text("GRATING")))
-    if "PRISM" in disperser and not webb:
-        spread = LineSpread("a prism", None)
-    elif spread and not place:
+    webb = re.search("JWST|WEBB", telescope) or (
+        not place and (instrument or text("GRATING", "GWAPOS"))
+    )
+    if "PRISM" in named and not webb:
+        disperser, spread = None, spread or LineSpread("a prism", None)
+    elif disperser and not place:
         place = "space"
     if _SPACE.search(telescope or instrument) or instrument in _ON_HUBBLE:
         place = "space"
-    return place, next(filter(None, map(_of_card, said, said.values())), spread)
+    return place, disperser, spread
 
 
-def _of_disperser(names: str) -> LineSpread | None:
-    for form, curve in _DISPERSERS.items():
-        if found := re.search(rf"(?<![A-Z\d])({form})(?![A-Z\d])", names):
-            fwhm = np.interp(_WAVE / 1e4, list(curve), list(curve.values()))
-            return LineSpread(found[0], _WAVE / fwhm, _WAVE)
-    return None
+def line_spread_of(disperser: Disperser) -> LineSpread:
+    return LineSpread(disperser.name, disperser.resolving_power(_WAVE), _WAVE)
 
 
 def _of_card(key: str, text: str) -> LineSpread | None:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from dampwing.errors import Caution
+from dampwing.spectra.dispersers import Disperser
 from dampwing.spectra.reading.meaning.instrument import INSTRUMENT_KEYS, describe_instrument
 from dampwing.spectra.reading.meaning.names import spread_named
 from dampwing.spectra.reading.meaning.unit_names import flux_kind, wave_unit_named
@@ -15,7 +16,16 @@ from dampwing.spectra.segment import LineSpread
 
 FLUX_UNIT_KEYS = ("BUNIT", "FLUXUNIT", "FLUXUNITS", "YUNITS", "YUNIT", "FUNIT", "FUNITS")
 WAVE_UNIT_KEYS = ("WAVEUNIT", "WAVEUNITS", "XUNITS", "XUNIT", "WUNIT", "WUNITS")
-OBJECT_KEYS = ("SOURCEID", "OBJID", "OBJECTID", "TARGETID", "OBJECT", "TARGNAME", "TARGET")
+OBJECT_KEYS = (
+    "SOURCEID",
+    "SOURCID",
+    "OBJID",
+    "OBJECTID",
+    "TARGETID",
+    "OBJECT",
+    "TARGNAME",
+    "TARGET",
+)
 _SAYS_VACUUM = ("VACUUM", "VAC", "ISVAC", "ISVACUUM", "INVACUO", "VACWAVE", "AIR2VAC", "AIRTOVAC")
 _SAYS_AIR = ("AIR", "ISAIR", "INAIR", "AIRWAVE", "VAC2AIR", "VACTOAIR")
 _NAMES_MEDIUM = re.compile(r"AIR(OR)?VAC|VAC(OR)?AIR|MEDIUM|WAVE?(REF|TYPE|MED|SYS|FRAM|CAL)")
@@ -58,7 +68,8 @@ class Remarks:
     wave_unit: str | None = None
     objects: list[str] = field(default_factory=list)
     place: str | None = None  # "space" or "ground"
-    line_spread: LineSpread | None = None
+    disperser: Disperser | None = None
+    line_spread: LineSpread | None = None  # if the header states one
     refusal: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
@@ -85,7 +96,7 @@ def read_remarks(cards: Mapping[str, Any], lines: Iterable[str] = ()) -> Remarks
     remarks.flux_units = [unit] if unit else _flux_units(sentences)
     wave_units = [said[key] for key in WAVE_UNIT_KEYS if key in said] + _wave_units(sentences)
     remarks.wave_unit = next(filter(wave_unit_named, wave_units), None)
-    remarks.place, remarks.line_spread = describe_instrument(said)
+    remarks.place, remarks.disperser, remarks.line_spread = describe_instrument(said)
     remarks.objects = [said[key] for key in OBJECT_KEYS if said.get(key)]
     if _TRUTHS.get(said.get("CONTNORM", "").lower()):
         remarks.refusal = (

@@ -1,7 +1,7 @@
 """The HDUs of a FITS file: what their headers say, and which of them have been accounted for."""
 
 import re
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,10 +11,11 @@ import numpy as np
 from dampwing.errors import Caution, listed
 from dampwing.spectra.options import check_pixel_count
 from dampwing.spectra.reading.columns import Column, Table
+from dampwing.spectra.reading.known_formats import known_format
 from dampwing.spectra.reading.meaning.names import ERROR_KINDS, MASK_KINDS, meaning_of, spread_named
 from dampwing.spectra.reading.meaning.remarks import is_telling, medium_in, read_remarks
 
-_OBJECT_KEYS = ("SOURCEID", "OBJ_ID", "OBJID", "TARGETID", "OBJECT", "TARGNAME")
+_OBJECT_KEYS = ("SOURCEID", "SOURC_ID", "OBJ_ID", "OBJID", "TARGETID", "OBJECT", "TARGNAME")
 
 
 class Hdus:
@@ -58,13 +59,16 @@ class Hdus:
         self.account_for([hdu])
         headers = [self.primary] if hdu.header is self.primary else [self.primary, hdu.header]
         cards = {key: _card(h, key) for h in headers for key in h if is_telling(key)}
-        if known.get("documented"):
+        keywords = ChainMap(hdu.header, self.primary)
+        pipeline = None if known.get("documented") else known_format(columns, keywords)
+        if documented := known.get("documented") or pipeline:
             cards.pop("BUNIT", None)  # often the raw frame's, copied along
             cards |= {"BUNIT": hdu.header["BUNIT"]} if "BUNIT" in hdu.header else {}
         comments = [str(line) for header in headers for line in header.get("COMMENT", ())]
-        remarks = read_remarks(cards, [] if known.get("documented") else comments[:500])
+        remarks = read_remarks(cards, [] if documented else comments[:500])
         known.setdefault("names", self.names(hdu))
-        return Table(format, columns, remarks=remarks, **known)
+        table = Table(format, columns, remarks=remarks, **known)
+        return pipeline.applied_to(table, keywords) if pipeline else table
 
     def says(self, key: str) -> str:
         return str(self.primary.get(key, "")).upper()

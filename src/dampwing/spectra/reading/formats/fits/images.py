@@ -133,6 +133,8 @@ def _other_axis(hdu: Any, main: Any) -> bool:
 
 def _known_pipeline(hdus: Hdus, main: Any, columns: list[Column], names: set[str]) -> Table:
     table = hdus.table("FITS image", columns, main)
+    if table.documented:
+        return table
     eso = any(name.endswith("QUAL") for name in names) and "ESO" in hdus.says("TELESCOP")
     if eso:
         table.format, table.mask_is = "ESO pipeline image", eso_fatal(hdus)

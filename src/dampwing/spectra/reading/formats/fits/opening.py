@@ -12,11 +12,16 @@ from dampwing.spectra.reading.columns import Table
 from dampwing.spectra.reading.files import astropy_reading
 from dampwing.spectra.reading.formats.fits.hdus import Hdus, column_names
 from dampwing.spectra.reading.formats.fits.images import read_images
-from dampwing.spectra.reading.formats.fits.pipelines import read_desi, read_euclid, read_spextool
+from dampwing.spectra.reading.formats.fits.pipelines import (
+    read_desi,
+    read_euclid,
+    read_pfs,
+    read_spextool,
+)
 from dampwing.spectra.reading.formats.fits.pypeit import read_pypeit
 from dampwing.spectra.reading.formats.fits.tables import read_tables
 
-_READERS = (read_pypeit, read_desi, read_euclid, read_spextool, read_tables, read_images)
+_READERS = (read_pypeit, read_desi, read_euclid, read_pfs, read_spextool, read_tables, read_images)
 
 
 def read_fits(source: Path | bytes, options: ReadOptions) -> list[Table]:

@@ -1,15 +1,17 @@
-"""Pipelines with a layout of their own: DESI, Euclid and Spextool."""
+"""Pipelines with a layout of their own: DESI, Euclid, PFS and Spextool."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.spectra.options import ReadOptions, check_pixel_count
 from dampwing.spectra.reading.columns import Column, Table
-from dampwing.spectra.reading.formats.fits.hdus import Hdus, lower_names, object_of, table_columns
+from dampwing.spectra.reading.formats.fits.axis import linear_axis
+from dampwing.spectra.reading.formats.fits.hdus import Hdus, object_of, table_columns
 from dampwing.spectra.reading.targets import choose_target, noting_the_rest, one_object
 from dampwing.units import Array
 
-EUCLID_FATAL = 1 | ~63  # NOT_USE, and from ABS_FLUX up
 SPEXTOOL_FATAL = 1 | 8  # beyond the linearity correction; optimal extraction failed
 TELLURIC_KEYS = ("TELFILE", "A0VSTD", "TC_STDID", "TC_SFILE")  # Spextool's, and pySpextool's
 
@@ -52,9 +54,6 @@ def _desi_line_spread(matrix: Array, row: int, wave: Array) -> Column:
 def read_euclid(hdus: Hdus, options: ReadOptions) -> list[Table]:
     """Object n has its ID in n_META, its spectrum in n_COMBINED1D_SIGNAL, and then its dithers."""
     spectra = [hdu for hdu in hdus.tables if hdu.name.endswith("COMBINED1D_SIGNAL")]
-    if not spectra and len(hdus.tables) == 1:  # as an archive cuts one out
-        signature = {"wavelength", "signal", "mask", "var", "ndith"}
-        spectra = [hdu for hdu in hdus.tables if signature <= lower_names(hdu)]
     if not spectra:
         return []
     ids = {hdu.name: object_of(hdu) for hdu in hdus.all if hdu.name.endswith("META")}
@@ -63,13 +62,34 @@ def read_euclid(hdus: Hdus, options: ReadOptions) -> list[Table]:
         for hdu in spectra
     ]
     hdus.account_for(spectra)
-    tables = []
-    for i in choose_target(names, options):
-        columns = table_columns(spectra[i], {"WAVELENGTH": "Å"})
-        table = hdus.table("Euclid", columns, spectra[i], documented=True, names=names[i])
-        table.mask_is, table.medium, table.atmosphere = EUCLID_FATAL, "vacuum", "space"
-        tables.append(table)
+    tables = [
+        hdus.table("Euclid", table_columns(spectra[i]), spectra[i], names=names[i])
+        for i in choose_target(names, options)
+    ]
     return noting_the_rest(tables, [own[0] for own in names])
+
+
+def read_pfs(hdus: Hdus, options: ReadOptions) -> list[Table]:
+    """A pfsObject without its FLUX_TABLE: images, with the variance in the first row of COVAR."""
+    named = {hdu.name: hdu for hdu in hdus.all}
+    if "FLUX_TABLE" in named or not {"FLUX", "MASK", "COVAR", "COVAR2"} <= set(named):
+        return []
+    flux = named["FLUX"]
+    if not flux.is_image or len(flux.shape) != 1:
+        return []
+    check_pixel_count(flux.shape[0])
+    if "WAVELENGTH" in named:
+        wave = Column("wavelength", np.array(named["WAVELENGTH"].data))
+    else:
+        wave = replace(linear_axis(flux.header, flux.shape[0], []), name="wavelength")
+    columns = [
+        wave,
+        Column("flux", np.array(flux.data)),
+        Column("variance", np.array(named["COVAR"].data[0])),
+        Column("mask", np.array(named["MASK"].data)),
+    ]
+    hdus.account_for(named[name] for name in ("WAVELENGTH", "FLUX", "COVAR") if name in named)
+    return [hdus.table("PFS", columns, named["MASK"])]  # its header names the bits
 
 
 def read_spextool(hdus: Hdus, options: ReadOptions) -> list[Table]:

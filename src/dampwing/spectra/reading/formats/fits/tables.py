@@ -1,6 +1,7 @@
-"""FITS tables: SDSS spec, ESO phase 3, JWST, msaexp, and any with columns we can name."""
+"""FITS tables: SDSS spec, ESO phase 3, the known formats, and any with columns we can name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,6 @@ from dampwing.spectra.reading.targets import one_object
 # SPPIXMASK: NOPLUG, BADTRACE, BADFLAT, BADARC; FULLREJECT, NODATA, COMBINEREJ.
 SDSS_FATAL = 0b1111 | 1 << 18 | 1 << 24 | 1 << 25
 SDSS: dict[str, Any] = {"mask_is": SDSS_FATAL, "medium": "vacuum", "atmosphere": "corrected"}
-JWST_FATAL = 1  # DO_NOT_USE
 ESO_FATAL = ~16  # every flag but "cosmic ray removed"
 XSHOOTER_FATAL = ESO_FATAL & ~(1 << 21)
 
@@ -72,17 +72,11 @@ def _holds_spectrum(hdu: Any, options: ReadOptions) -> bool:
 def _table(hdus: Hdus, hdu: Any) -> Table:
     names, header = lower_names(hdu), hdu.header
     columns = table_columns(hdu)
-    webb = hdu.name in ("EXTRACT1D", "COMBINE1D") or hdus.says("TELESCOP") == "JWST"
-    combined = hdu.name == "COMBINE1D" or "n_input" in names
-    if webb and ("flux_error" in names or ("error" in names and combined)):
-        kind = "JWST x1d" if "flux_error" in names else "JWST c1d"
-        table = hdus.table(kind, _webb_columns(columns), hdu, documented=True, flux_unit="Jy")
-        table.mask_is, table.medium, table.atmosphere = JWST_FATAL, "vacuum", "space"
-    elif hdu.name == "SPEC1D" and {"wave", "flux", "err"} <= names and "GRATING" in header:
-        table = hdus.table("msaexp", columns, hdu, documented=True, flux_unit="uJy")
-        table.medium, table.atmosphere = "vacuum", "space"
-    else:
-        table = hdus.table("FITS table", [*columns, *_mask_images(hdus, header["NAXIS2"])], hdu)
+    table = hdus.table("FITS table", columns, hdu)
+    if table.format.startswith("JWST"):
+        table.columns = _webb_columns(table.columns)
+    elif not table.documented:
+        table.columns = [*columns, *_mask_images(hdus, header["NAXIS2"])]
         phase_3 = "PRODCATG" in hdus.primary or "VOCLASS" in header
         if phase_3 or ("ESO" in hdus.says("TELESCOP") and "qual" in names):
             table.format = "ESO phase 3"
@@ -105,7 +99,7 @@ def _mask_images(hdus: Hdus, rows: int) -> list[Column]:
     return [Column(hdu.name, np.array(hdu.data)) for hdu in masks]
 
 
-def _webb_columns(columns: list[Column]) -> list[Column]:
+def _webb_columns(columns: Sequence[Column]) -> Sequence[Column]:
     """An extended source may have only a surface brightness."""
     named = {column.name.upper(): column for column in columns}
     if "SURF_BRIGHT" not in named or np.nan_to_num(named["FLUX"].values).any():

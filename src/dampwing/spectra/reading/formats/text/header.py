@@ -8,6 +8,7 @@ from dampwing.spectra.reading.meaning.remarks import Remarks, flux_unit_in, read
 from dampwing.spectra.reading.meaning.unit_names import flux_kind, wave_unit_named
 
 _NUMBERED = re.compile(r"(?i)[#%! ]*(?:col(?:umn)?\.? *)?\(?(\d{1,3})[ :.)=-]+(\S.*)")
+_ECSV_FIELD = r"\b{}: *(?:'([^'\n]*)'|([^,}}\n]*))"
 
 
 def read_header(
@@ -34,6 +35,10 @@ def read_header(
         if n not in spent and _is_row_of_units(cells):
             units = [cell if cell.strip("-.") else None for cell in cells]
             spent.add(n)
+    if preamble and preamble[0].startswith("# %ECSV"):
+        declared = _ecsv_units(preamble)
+        units = [declared.get(name) for name in names]
+        spent |= {n for n, line in enumerate(lines) if re.match(r"(?!.*meta).*\bunit:", line)}
     for i, name in enumerate(names):
         own = [n for n, line in enumerate(lines) if n not in spent and _describes(line, name)]
         if meaning_of(name).role != "wave" and not meaning_of(name).unit:
@@ -46,6 +51,17 @@ def read_header(
     rest = [line for n, line in enumerate(lines) if n not in spent or _NUMBERED.match(line)]
     remarks = read_remarks({}, [line for line in rest + footer if not _about_columns(line, units)])
     return names, units, remarks
+
+
+def _ecsv_units(preamble: list[str]) -> dict[str, str]:
+    """The unit of each column that an ECSV's header lists, even if the header is not valid."""
+    header = "\n".join(line[2:] for line in preamble if line.startswith("#"))
+    units = {}
+    for entry in header.partition("\nmeta:")[0].split("\n- ")[1:]:
+        name, unit = (re.search(_ECSV_FIELD.format(key), entry) for key in ("name", "unit"))
+        if name and unit:
+            units[(name[1] or name[2] or "").strip()] = (unit[1] or unit[2] or "").strip()
+    return units
 
 
 def _roles_named(row: list[str]) -> float:

@@ -13,6 +13,7 @@ from dampwing.spectra.reading.columns import Column, Table
 from dampwing.spectra.reading.files import decode
 from dampwing.spectra.reading.formats.text.cells import COMMENT, SEPARATORS, number, plain, split
 from dampwing.spectra.reading.formats.text.header import contrary_header, read_header
+from dampwing.spectra.reading.known_formats import recognised
 from dampwing.units import Array
 
 MAX_COLUMNS = 1000
@@ -45,12 +46,13 @@ def read_text(contents: bytes) -> Table:
     for i in labels[:MOST_LABELS]:
         cells = [split(lines[n], separator)[i].strip()[:40] for n in rows]
         columns[i] = replace(columns[i], values=np.array(cells, dtype=object))
-    return Table(
+    table = Table(
         f"{SEPARATORS[separator]}-separated text" + " with decimal commas" * decimal_comma,
         columns,
         doubt=contrary_header(preamble),
         remarks=remarks,
     )
+    return recognised(table, {})
 
 
 def _has_content(line: str) -> bool:
