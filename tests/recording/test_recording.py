@@ -12,11 +12,11 @@ from recording.__main__ import main
 
 HELPER = """
 FACTOR = 2
-UNUSED = 1
+ROWS = {"J1342, sky": 1, "J1342, paper": 2}
 
 def scale(value):
     "Says what it does."
-    return FACTOR * value
+    return FACTOR * value * ROWS["J1342, sky"] * len(f"{1.04:.1f}") // 3
 """
 MODULE = """
 from pathlib import Path
@@ -121,10 +121,7 @@ def test_results_are_stored_and_shown(project):
         ("unused.h5", "a", "b"),
         ("physics", "0.5", "0.50001"),
         ("study/helper.py", "FACTOR = 2", "FACTOR = (2)  # a comment"),
-        ("study/helper.py", "UNUSED = 1", "UNUSED = 2"),
-        ("study/helper.py", '"Says what it does."', 'print("progress", value)'),
-        ("study/helper.py", "scale(value)", "scale(value: int) -> int"),
-        ("study/first.py", 'f"total ', 'f"sum '),
+        ("study/helper.py", "Says what it does.", "Says more."),
     ],
 )
 def test_what_moves_no_number_leaves_a_result_current(project, edit):
@@ -139,7 +136,7 @@ def test_what_moves_no_number_leaves_a_result_current(project, edit):
         (("model.h5", "a", "bb"), "model.h5", ["step_1", "step_2"]),
         (("physics", "0.5", "0.51"), "physics", []),
         (("study/helper.py", "FACTOR = 2", "FACTOR = 3"), "measuring code", ["step_1", "step_2"]),
-        (("study/first.py", "step(2)", "step(3)"), "measuring code", ["step_3"]),
+        (("study/first.py", "step(2)", "step(3)"), "measuring code", ["step_1", "step_3"]),
     ],
 )
 def test_a_change_is_named_marked_and_redone_alone(project, capsys, edit, cause, work):
@@ -152,6 +149,32 @@ def test_a_change_is_named_marked_and_redone_alone(project, capsys, edit, cause,
     assert "Stale" not in project.read("README.md")
     assert project.run() == work
     assert project.read("docs/generated/first.md") == f"total {project.record().load()['total']}\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('ROWS["J1342, sky"]', 'ROWS["J1342, paper"]'),
+        ("{1.04:.1f}", "{1.04:.2f}"),
+        ("def scale", 'ROWS["J1342, sky"] += 1\ndef scale'),
+        ("def scale", "@staticmethod\ndef scale"),
+        ("FACTOR = 2", "from math import pi as FACTOR"),
+    ],
+)
+def test_any_edit_to_the_code_shows(project, old, new):
+    project.edit("study/helper.py", old, new)
+    assert project.record().why_stale() == "changed: measuring code"
+
+
+@pytest.mark.parametrize(
+    "line", ["import study.deep", "from study import deep", "from .deep import DEPTH"]
+)
+def test_every_form_of_import_is_followed(project, line):
+    (project.root / "study/deep.py").write_text("DEPTH = 1")
+    project.edit("study/helper.py", "FACTOR = 2", f"{line}\nFACTOR = 2")
+    project.run()
+    project.edit("study/deep.py", "1", "2")
+    assert project.record().why_stale() == "changed: measuring code"
 
 
 def test_a_killed_run_is_marked_stale_and_resumes(project):
