@@ -53,12 +53,21 @@ def test_a_file_of_format_1_is_one_fiducial_universe_at_every_lifetime():
 
 def test_a_file_of_format_2_opens_whole():
     read = read_simulations(STORED / "simulation_2.h5")
+    assert read.light_curve == "steady"
     assert read.topology_names == ("faint", "fiducial", "bright")
     assert read.transmission().shape == (*read.lifetimes.shape, 28)
     found = [read.transmission(), read.lifetimes, read.log_n_hi, read.r_patch, read.background]
     found += [read.temperature, read.topology, read.draws["log_halo_mass"]]
     sums = [348.2152, 80.1, 98.35439, 212.5, -0.04883118, 0.1432211, 4.0, 59.91762]
     assert [values.sum() for values in found] == pytest.approx(sums, rel=1e-5)
+
+
+def test_a_file_of_format_3_keeps_its_light_curve_and_each_runs_history():
+    read = read_simulations(STORED / "simulation_3.h5")
+    assert read.light_curve == read.provenance["light_curve"]["name"] == "episodic"
+    assert list(read.draws["episodes"]) == [25, 14, 9]
+    found = [read.transmission().sum(), read.draws["log_episode"][0], read.draws["duty_cycle"][0]]
+    assert found == pytest.approx([145.43253, 4.537023, 0.59283006], rel=1e-5)
 
 
 @pytest.mark.parametrize("runs", [slice(1, 3), slice(None, None, -1), [3, 0, 0, 1], [-1], slice(0)])

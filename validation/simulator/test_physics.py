@@ -6,6 +6,7 @@ import pytest
 from dampwing.igm.simulation_file import LOG_TQ
 from validation.simulator import (
     gas,
+    light_curves,
     optical_depth,
     profiles,
     sensitivity,
@@ -104,6 +105,12 @@ def test_the_boxes_reach_their_neutral_fractions_and_their_splits_are_alike(name
     assert found["split_mismatch"] < 0.01
     log_n_hi, r_patch = np.array(found["local"])[1::2, 1].T
     assert np.all(np.diff(log_n_hi) > 0) and np.all(np.diff(r_patch) < 0)
+
+
+def test_the_steps_of_every_light_curve_give_the_mean_transmission_to_a_hundredth():
+    errors = light_curves.RECORD.load()["errors"]
+    assert len(errors) == 4
+    assert max(error for each in errors.values() for error in each.values()) < 0.01
 
 
 @pytest.mark.parametrize("universe", sensitivity.COMPARISONS)

@@ -32,16 +32,16 @@ class Batch:
     temperature: Array  # (quasar,)
     seeds: list[np.random.SeedSequence]  # (quasar,)
     gas: Gas | None  # (quasar,) a user's skewers
-    quasar: Array  # (run,)
+    quasar: Array  # (run,) which quasar each run belongs to
     patches: Patches  # (run,)
-    lifetimes: Array | None  # (run, lifetime), unless all are kept
+    lifetimes: Array | None  # (run, lifetime) log t_Q, or None for all of LOG_TQ
 
 
 def result_columns(settings: Settings, light_curve: LightCurve) -> list[str]:
-    """The numbers that `run_batch` gives for each run."""
+    """The names of the numbers that `run_batch` gives for each run, as the file has them."""
     unused = ("temperature_slope", "log_halo_mass") if settings.gas else ()
-    drawn = [name for name in (*DRAW_NAMES, "absorbers") if name not in unused]
-    drawn = [*(drawn if settings.is_sky else ()), *light_curve.draw_names]
+    by_sightline = (*DRAW_NAMES, "absorbers") if settings.is_sky else ()
+    drawn = [name for name in (*by_sightline, *light_curve.draw_names) if name not in unused]
     return ["log_n_hi", "r_patch", *(f"draws/{name}" for name in drawn)]
 
 
@@ -51,6 +51,7 @@ def _tracer(velocity_edges: tuple[float, ...], settings: Settings) -> Tracer:
 
 
 def _run_block(tracer: Tracer, batch: Batch, runs: Array) -> dict[str, Array]:
+    """What `run_batch` gives, for the few `runs` of a batch that are made together."""
     quasars, quasar = np.unique(batch.quasar[runs], return_inverse=True)
     drawn, gas, draws = tracer.draw(
         batch.z[quasars],

@@ -38,6 +38,8 @@ DRAWN = {"background": (-0.6, 0.6), "temperature": (-0.15, 0.15)}
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """Every run of a simulation. A quasar has its gas, and a run is a quasar at one x_HI."""
+
     request: dict[str, Any]  # what was asked for, as the file's provenance records it
     z: Array  # (quasar,)
     abs_mag: Array  # (quasar,)
@@ -78,6 +80,7 @@ class Plan:
         )
 
     def batch(self, runs: slice, velocity_edges: Array) -> Batch:
+        """All that a worker needs to make some of the runs."""
         quasars, quasar = np.unique(self.quasar[runs], return_inverse=True)
         stream = SPLITS.index(self.split)
         return Batch(
@@ -133,7 +136,10 @@ def _shared(settings: Settings, count: int, rng: np.random.Generator, vary: bool
 
 
 def _lifetimes(count: int | None, runs: int, rng: np.random.Generator) -> Array | None:
-    """Evenly spaced from a random start, so that every node is as likely as any other."""
+    """Indices (run, count) into LOG_TQ of the lifetimes to keep, or None to keep all.
+
+    They are evenly spaced from a random start, so that every node is as likely as any other.
+    """
     if count is None or count == len(LOG_TQ):
         return None
     if not 1 <= count <= len(LOG_TQ):

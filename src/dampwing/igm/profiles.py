@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -71,7 +70,7 @@ def _topology(name: PathLike, split: str) -> Topology:
     is_shipped = str(name) in TOPOLOGIES
     topology = _shipped_topology(str(name)) if is_shipped else read_topology(topology_path(name))
     if len(topology.pool(split)) == 0:
-        raise DampwingError(f"{Path(name)}: has no skewer in the {split} split")
+        raise DampwingError(f"{name}: has no skewer in the {split} split")
     return topology
 
 

@@ -24,7 +24,7 @@ DLA_MARGIN_KMS = 7_500.0  # DLAs are drawn this far past those, since their wing
 # The paper's test for a proximate DLA, made in a reionized IGM after 1e8 years.
 DLA_VELOCITY_KMS, DLA_TRANSMISSION = 1000.0, 0.98
 _DLA_LOG_T = np.array([6.0, 7.0, 8.0])
-# That of `sky`: one system this near and this thick, in a reionized IGM at this lifetime.
+# The test of `sky`: one system this near and this thick, in a reionized IGM at this lifetime.
 DLA_REACH_KMS, DLA_LOG_N, DLA_WIDTH_KMS, DLA_LOG_TQ = 3000.0, 19.5, 100.0, 6.0
 
 
@@ -44,19 +44,24 @@ class Sightlines:
 
     @property
     def edges_mpc(self) -> Array:
-        """Comoving."""
+        """The cells' edges (sightline, cell + 1), in comoving Mpc from the quasar."""
         return self.edges_kms / cosmology.kms_per_comoving_mpc(self.z)[:, None]
 
     def take(self, rows: Array | slice) -> "Sightlines":
         return Sightlines(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def nearest(self, cells: int) -> "Sightlines":
+        """The same sightlines, cut off after so many cells from the quasar."""
         names = ("overdensity", "filling", "temperature", "velocity")
         near = {name: getattr(self, name)[:, :cells] for name in names}
         return replace(self, edges_kms=self.edges_kms[:, : cells + 1], **near)
 
     def medium(self, topology: Array | float) -> radiation.Medium:
-        """Gas with the neutral fraction `topology`, or where that is 0, the background's."""
+        """The gas before the quasar shone, given the neutral fraction `topology` (sightline, cell).
+
+        Where that is 0, the gas is in equilibrium with the background. Wholly neutral gas has no
+        background, so once the quasar has ionized it, it recombines freely in the dark.
+        """
         density = self.overdensity / self.filling * cosmology.hydrogen_density(self.z)[:, None]
         temperature = topology * NEUTRAL_TEMPERATURE + (1 - topology) * self.temperature
         rate = radiation.shielded_rate(density, temperature, self.background[:, None])
@@ -144,6 +149,10 @@ class Tracer:
     def _add_absorbers(
         self, lines: Sightlines, rngs: list[np.random.Generator], excess: Array
     ) -> None:
+        """Put self-shielded clouds into some of the cells of `lines`, in place.
+
+        `excess` (sightline,) is the dex by which each background is above the fiducial mean.
+        """
         reach = self._edges_kms[self._fine_cells] + DLA_MARGIN_KMS
         width = np.diff(self._edges_kms[self._edges_kms < reach])
         mean_density = cosmology.hydrogen_density(lines.z)
@@ -179,7 +188,7 @@ class Tracer:
         return self.observe(lines, *self._shine(lines, lines.medium(topology), steps))
 
     def observe(self, lines: Sightlines, neutral: Array, temperature: Array) -> Array:
-        """(sightline, time, pixel): the transmission of gas in a state (sightline, cell, time)."""
+        """The transmission (sightline, time, pixel) of gas in a state (sightline, cell, time)."""
         sightlines = zip(*lines.lines(), neutral, temperature, strict=True)
         absorption = self.absorption
         return np.array([absorption.transmission(absorption.optical_depth(*s)) for s in sightlines])

@@ -40,7 +40,7 @@ class Medium:
 
 
 def recombination_coefficient(temperature: Array) -> Array:
-    """Case A, of hydrogen, in cm³/s (Draine 2011, equation 14.5)."""
+    """Hydrogen's case A recombination coefficient in cm³/s (Draine 2011, equation 14.5)."""
     log_t4 = np.log(temperature / 1e4)
     return 4.13e-13 * np.exp(log_t4 * (-0.7131 - 0.0115 * log_t4))
 
@@ -52,7 +52,7 @@ def collisional_coefficient(temperature: Array) -> Array:
 
 
 def equilibrium_neutral_fraction(density: Array, temperature: Array, rate: Array) -> Array:
-    """Of hydrogen under `rate` photoionizations per second, with helium ionized alongside."""
+    """Hydrogen's neutral fraction under `rate` photoionizations per second, helium alongside."""
     electrons = density * (1 + cosmology.HELIUM_PER_HYDROGEN)
     recombine = electrons * recombination_coefficient(temperature)
     collide = electrons * collisional_coefficient(temperature)
@@ -84,6 +84,7 @@ def shell_area(edges_cm: Array) -> Array:
 
 
 def _kernel_cells(medium: Medium, photon_rate: Array) -> Array:
+    """The medium as `kernel.sweep` takes it: (cell, kernel.CELL_ROWS, sightline)."""
     stretch = 1 + medium.z[:, None]
     rows = {
         kernel.DENSITY: medium.density,
