@@ -67,7 +67,8 @@ def test_profiles_agree_with_training_runs(tmp_path):
     median = np.median(at(made.rest, made.transmission, 1750))
     assert median == pytest.approx(np.median(trained), abs=0.03)  # three standard errors
     assert made.log_n_hi.mean() == pytest.approx(runs.log_n_hi.mean(), abs=0.05)
-    assert not made.r_patch.any()
+    # x_HI falls toward the observer, so even at 1 a rare sightline starts in a bubble.
+    assert np.mean(made.r_patch > 0) == pytest.approx(np.mean(runs.r_patch > 0), abs=0.04)
 
 
 def test_no_sightline_has_a_proximate_dla_even_where_many_do(monkeypatch):
