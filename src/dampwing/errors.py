@@ -1,14 +1,23 @@
 """Refusals, which are the errors a user can mend, and warnings."""
 
+import errno
 import importlib
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from types import ModuleType
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class DampwingError(ValueError):
     """Input that dampwing refuses. The message is one line that names the cause."""
+
+
+class DiskFull(DampwingError):
+    """There is no room for an output. Nothing is gained by going on to the next."""
 
 
 class Caution(str):
@@ -74,6 +83,28 @@ def recalling(warnings: Sequence[str]) -> Iterator[None]:
         if not warnings:
             raise
         raise DampwingError(f"{error}. But first check: {'; '.join(warnings[:3])}") from error
+
+
+@contextmanager
+def writing(path: object) -> Iterator[None]:
+    """Turn the system's failure to write a file into a refusal that names it and the cause."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            cause = "a file stands where its folder should be"
+        refusal = DiskFull if error.errno in NO_ROOM else DampwingError
+        raise refusal(f"{path}: cannot be written ({cause})") from error
+
+
+def require(purpose: str, *modules: str) -> None:
+    """Refuse what needs a dependency that pip leaves out on machines that have no wheel of it."""
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise DampwingError(
+            f"{purpose} needs {' and '.join(missing)}, which pip does not install on this kind of "
+            f"machine; try: conda install -c conda-forge {' '.join(missing)}"
+        )
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

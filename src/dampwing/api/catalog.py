@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dampwing.api.catalog_fits import REPORT, TABLE, CatalogFits, Scratch
+from dampwing.destinations import check_destinations, sole_writer
 from dampwing.errors import Caution, DampwingError, printable
 from dampwing.inference.fitting import check_method, fit
 from dampwing.inference.redshift import Redshift, systemic
@@ -18,7 +19,7 @@ from dampwing.plots.outputs import PLOTS, write_outputs
 from dampwing.plots.report import write_report
 from dampwing.population.catalog import runner
 from dampwing.population.catalog.entries import Entry, label_of, read_catalog
-from dampwing.population.catalog.results import OUTPUTS, Results
+from dampwing.population.catalog.results import INDEX, OUTPUTS, Results
 from dampwing.population.catalog.table import write_table
 from dampwing.spectra.arguments import as_number, as_whole_number, wavelength_ranges
 from dampwing.spectra.options import ReadOptions, check_resolution
@@ -85,21 +86,23 @@ def run_catalog(
     scratch = Scratch() if out is None else None
     folder = scratch.folder if scratch else Path(out or "")
     results, table, report = Results(folder.absolute()), folder / TABLE, folder / REPORT
-    if isinstance(catalog, str | Path) and table.resolve() == Path(catalog).resolve():
-        raise DampwingError(f"{catalog}: the results would replace it; choose another --out")
+    inputs = [path for entry in entries for path in entry.files]
+    inputs += [Path(catalog)] if isinstance(catalog, str | Path) else []
+    check_destinations([folder / INDEX, table, report], inputs)
 
     outputs = [name for name in OUTPUTS if plots or name not in PLOTS]
-    jobs = runner.plan(entries, results, fitting | reading | _model_hashes(fitting), outputs)
-    if jobs:  # so that a kill leaves no table from an earlier run
+    with sole_writer(folder):
+        jobs = runner.plan(entries, results, fitting | reading | _model_hashes(fitting), outputs)
+        if jobs:  # so that a kill leaves no table from an earlier run
+            write_table(results.records(), table)
+            report.unlink(missing_ok=True)
+            task = partial(fit_entry, fitting, reading, plots)
+            for done, _ in enumerate(runner.run(jobs, task, results, workers, scheduler), 1):
+                if progress is not None:
+                    progress(done, len(jobs))
         write_table(results.records(), table)
-        report.unlink(missing_ok=True)
-        task = partial(fit_entry, fitting, reading, plots)
-        for done, _ in enumerate(runner.run(jobs, task, results, workers, scheduler), 1):
-            if progress is not None:
-                progress(done, len(jobs))
-    write_table(results.records(), table)
-    write_report(results, report, title=Path(label_of(catalog)).name)
-    return CatalogFits(folder, len(entries) - len(jobs), scratch)
+        write_report(results, report, title=Path(label_of(catalog)).name)
+        return CatalogFits(folder, len(entries) - len(jobs), scratch)
 
 
 def require_a_fit(catalog: Any, result: CatalogFits) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dampwing.destinations import sole_writer
 from dampwing.errors import DampwingError
 from dampwing.inference.result import Fit
 from dampwing.population.catalog.results import FIT, INDEX, Record, Results
@@ -97,13 +98,14 @@ class CatalogFits(Mapping[str, Fit]):
         source, target = self._results, Results(Path(folder).absolute())
         if target.root.resolve() == source.root.resolve():
             return
-        target.write_index(list(self._records))
-        for record in source.records():
-            target.store(record, source.folder(record["name"]), shutil.copyfile)
-        for name in (TABLE, REPORT):
-            if (source.root / name).is_file():
-                with atomic_path(target.root / name) as scratch:
-                    shutil.copyfile(source.root / name, scratch)
+        with sole_writer(target.root):
+            target.write_index(list(self._records))
+            for record in source.records():
+                target.store(record, source.folder(record["name"]), shutil.copyfile)
+            for name in (TABLE, REPORT):
+                if (source.root / name).is_file():
+                    with atomic_path(target.root / name) as scratch:
+                        shutil.copyfile(source.root / name, scratch)
 
     @classmethod
     def load(cls, folder: PathLike) -> "CatalogFits":

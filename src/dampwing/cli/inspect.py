@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.z is None and (args.mask or args.resolution is not None):
         raise DampwingError("--mask and --resolution act on the rebinning, which needs --z")
+    if args.plot and not args.plot.lower().endswith((".png", ".pdf", ".svg")):
+        raise DampwingError(f"{args.plot}: a plot's name must end in .png, .pdf or .svg")
 
     from dampwing.spectra.prepare import prepare
     from dampwing.spectra.spectrum import read_spectrum

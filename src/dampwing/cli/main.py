@@ -5,10 +5,12 @@ import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from dampwing._version import __version__
-from dampwing.errors import DampwingError, printable
+from dampwing.cli.outputs import check_outputs
+from dampwing.errors import NO_ROOM, DampwingError, printable
 
 # Each module has add_arguments(parser) and run(args), and imports the science inside run,
 # so that --help starts at once.
@@ -41,8 +43,13 @@ def build_parser() -> argparse.ArgumentParser:
         group = models if models and name.startswith("train ") else commands
         command = group.add_parser(name.split()[-1], help=summary, description=summary)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=partial(_run, name, module.run))
     return parser
+
+
+def _run(name: str, run: Callable[[argparse.Namespace], None], args: argparse.Namespace) -> None:
+    check_outputs(name, args)
+    run(args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,9 +64,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"dampwing: {printable(' '.join(str(error).splitlines()))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("dampwing: interrupted", file=sys.stderr)
+        print("dampwing: interrupted", file=sys.stderr, flush=True)
+        if argv is None and "jax" in sys.modules:
+            os._exit(130)  # its threads are still at work, and crash if Python shuts down
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_stdout()
         return 141
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        _abandon_stdout()
+        print(f"dampwing: the output cannot be written ({error.strerror})", file=sys.stderr)
+        return 2
     return 0
+
+
+def _abandon_stdout() -> None:
+    """Or Python would fail again, as it exits, to write what is left."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

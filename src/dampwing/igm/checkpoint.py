@@ -5,6 +5,7 @@ bookkeeping, and a batch is marked done only once its data are on disk.
 """
 
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,10 +15,13 @@ import h5py
 import numpy as np
 
 from dampwing._version import __version__
-from dampwing.errors import DampwingError
+from dampwing.checksum import append_checksum
+from dampwing.errors import DampwingError, writing
 from dampwing.igm.simulation_file import FORMAT, KIND, LOG_TQ, unfinished_path
-from dampwing.storage import PathLike, create_hdf5, open_hdf5, read_provenance
+from dampwing.storage import PathLike, lay_out_hdf5, open_hdf5, read_provenance
 from dampwing.units import Array
+
+BOOKKEEPING_BYTES = 1 << 17  # far more than HDF5's own records and the axes take
 
 
 class Checkpoint:
@@ -68,18 +72,20 @@ def open_checkpoint(
     if os.path.exists(working):  # noqa: PTH110
         _check_same_request(working, provenance)
     else:
-        with create_hdf5(working, KIND, FORMAT, provenance) as file:
+        runs, lifetimes = len(columns["z"]), columns.get("lifetime_index", LOG_TQ).shape[-1]
+        shape = (runs, lifetimes, len(velocity_edges) - 1)
+        size = 2 * math.prod(shape) + (2 + 4 * len(results)) * runs + BOOKKEEPING_BYTES
+        size += sum(column.nbytes for column in columns.values())
+        with lay_out_hdf5(working, KIND, FORMAT, provenance, size) as file:
             file.update(columns, log_tq=LOG_TQ, velocity_edges=velocity_edges)
             file.attrs["light_curve"] = provenance["light_curve"]["name"]
-            runs, lifetimes = len(columns["z"]), columns.get("lifetime_index", LOG_TQ).shape[-1]
             for name in ("proximate_dla", "done"):
                 file[name] = np.zeros(runs, np.uint8)
             for name in results:
                 file[name] = np.zeros(runs, np.float32)
-            shape = (runs, lifetimes, len(velocity_edges) - 1)
             # The first write reserves the whole of a contiguous dataset.
             file.create_dataset("transmission", shape, np.uint16)[-1] = 0
-    try:
+    with writing(working):
         with h5py.File(working, "r+") as file:
             checkpoint = Checkpoint(file)
             try:
@@ -87,7 +93,5 @@ def open_checkpoint(
             finally:
                 if not checkpoint.done.any():
                     working.unlink()  # nothing to resume, so leave nothing in the way
+        append_checksum(working)
         working.replace(path)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise DampwingError(f"{working}: cannot be written ({cause})") from error

@@ -73,7 +73,7 @@ class Simulations:
         """Pixel-averaged transmission, float32 of shape (runs, lifetimes, pixels)."""
         wanted = self.rows[runs if isinstance(runs, slice) else np.atleast_1d(runs)]
         rows, order = np.unique(wanted, return_inverse=True)
-        with open_hdf5(self.path, KIND, FORMAT) as file:
+        with open_hdf5(self.path, KIND, FORMAT, verify=False) as file:
             stored = file["transmission"]
             values = np.empty((len(rows), *stored.shape[1:]), np.float32)
             # HDF5 reads slices far faster than lists of rows.
@@ -213,12 +213,20 @@ def write_simulations(
     r_patch: ArrayLike | None = None,
     provenance: Mapping[str, Any] | None = None,
 ) -> None:
-    """Store transmission (runs, lifetimes, pixels) from any code. A scalar serves all runs."""
-    values = np.asarray(transmission, dtype=np.float32)
-    if values.ndim != 3 or not np.all((values >= 0) & (values <= 1.001)):
-        raise DampwingError(
-            f"{path}: transmission must be (runs, lifetimes, pixels), within 0 to 1"
-        )
+    """Store transmission (runs, lifetimes, pixels) from any code. A scalar serves all runs.
+
+    It is floating point from 0 to 1, or uint16 with 65535 for 1.
+    """
+    values = np.asarray(transmission)
+    if values.dtype.newbyteorder("=") != np.uint16:
+        values = values.astype(np.float32)
+        if not np.all((values >= 0) & (values <= 1.001)):
+            raise DampwingError(
+                f"{path}: transmission must be within 0 to 1, or uint16 with {FULL_SCALE} for 1"
+            )
+        values = quantise(values)
+    if values.ndim != 3:
+        raise DampwingError(f"{path}: transmission must be (runs, lifetimes, pixels)")
     with create_hdf5(path, KIND, FORMAT, provenance or {}) as file:
         columns = dict(zip(RUN_COLUMNS, (z, abs_mag, x_hi, skewer), strict=True))
         for name, column in (columns | {"log_n_hi": log_n_hi, "r_patch": r_patch}).items():
@@ -226,5 +234,5 @@ def write_simulations(
                 file[name] = np.full(len(values), column) if np.ndim(column) == 0 else column
         file["log_tq"] = log_tq
         file["velocity_edges"] = velocity_edges
-        file["transmission"] = quantise(values)
+        file["transmission"] = values.astype(np.uint16, copy=False)
         _check_layout(file, path)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dampwing.errors import printable
+from dampwing.errors import DiskFull, printable
 from dampwing.inference.result import Fit
 from dampwing.storage import PathLike, write_json
 
@@ -37,6 +37,8 @@ def dispensable(picture: Path) -> Iterator[Path]:
     try:
         picture.unlink(missing_ok=True)  # an earlier result's must not pass for this one's
         yield picture
+    except DiskFull:
+        raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         logging.getLogger("dampwing").warning(printable(f"{picture} was not drawn ({cause})"))

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dampwing.destinations import check_room
 from dampwing.errors import printable
 from dampwing.models.nodes import node_widths
 from dampwing.plots.fit import CONTINUUM as BLUE
@@ -161,8 +162,8 @@ PICTURES = {
 
 def write_population(population: Population, folder: PathLike, arviz: bool = False) -> None:
     folder = Path(folder)
-    write_json(folder / "population.json", population.summary())
     population.save(folder / "population.h5")
+    write_json(folder / "population.json", population.summary())
     for name, plot in PICTURES.items():
         with dispensable(folder / f"{name}.png") as path:
             save_figure(plot(population), path, dpi=120)
@@ -170,6 +171,8 @@ def write_population(population: Population, folder: PathLike, arviz: bool = Fal
         path = folder / f"{which}.nc"
         if arviz:
             with atomic_path(path) as scratch:
+                # Its writer crashes on a full disk. The stored result holds the same draws.
+                check_room(scratch, (folder / "population.h5").stat().st_size)
                 population.to_arviz(which).to_netcdf(str(scratch))
         else:
             path.unlink(missing_ok=True)  # an earlier run's draws must not pass for these

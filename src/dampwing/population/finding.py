@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from dampwing.errors import DampwingError
 from dampwing.inference.result import KIND, Fit
 from dampwing.population.catalog.entries import records_of
 from dampwing.population.catalog.results import FIT, INDEX, QUASARS, Results, why_unfitted
+from dampwing.storage import kind_of
 
 
 @dataclass(frozen=True)
@@ -108,11 +107,7 @@ def _may_be_a_fit(path: Path) -> bool:
     """A damaged file may be, so that it is reported."""
     if not {path.suffix, path.resolve().suffix} & {".h5", ".hdf5"}:
         return False
-    try:
-        with h5py.File(path, "r") as file:
-            return str(file.attrs.get("kind")) == KIND
-    except OSError:
-        return True
+    return kind_of(path) in (KIND, None)
 
 
 def _under(prefix: str, name: str) -> str:

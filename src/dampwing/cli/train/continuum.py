@@ -120,11 +120,6 @@ def _check_options(args: argparse.Namespace) -> None:
     for name in ("limit", "workers"):
         if getattr(args, name) is not None and getattr(args, name) < 1:
             raise DampwingError(f"--{name} must be at least 1")
-    if args.folds and args.folds.resolve() == args.out.resolve():
-        raise DampwingError(f"{args.out}: --folds and --out name the same file")
-    for path in (args.out, args.folds):
-        if path and path.is_dir():
-            raise DampwingError(f"{path}: is a folder; name a file, such as model.h5")
 
 
 def _list_spectra(args: argparse.Namespace) -> "list[Entry]":

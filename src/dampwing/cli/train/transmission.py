@@ -4,6 +4,7 @@ import argparse
 
 from dampwing.cli.keywords import keywords_for
 from dampwing.cli.printing import progress_bar
+from dampwing.errors import require
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    require("training a transmission model", "jax", "numpyro")
     from dampwing.training.transmission.training import train_transmission_model
 
     with progress_bar("training") as progress:

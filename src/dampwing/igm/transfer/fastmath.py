@@ -5,8 +5,12 @@ arithmetic to double precision, and halve its speed.
 """
 
 import numpy as np
-from numba import njit
 from numpy import float32 as f
+
+from dampwing.errors import require
+
+require("radiative transfer", "numba")
+from numba import njit  # noqa: E402
 
 inlined = njit(forceinline=True, fastmath=True, error_model="numpy")
 compiled = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)

@@ -9,12 +9,14 @@ import hashlib
 import json
 import re
 import shutil
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dampwing.errors import DampwingError
+from dampwing.inference.posterior import QUANTILES
 from dampwing.inference.result import UNCODED
 from dampwing.storage import atomic_path, write_json
 
@@ -22,6 +24,10 @@ INDEX, QUASARS, RECORD, FIT = "catalog.json", "quasars", "record.json", "fit.h5"
 OUTPUTS = (FIT, "summary.json", "spectrum.png", "posterior.png")
 FORMAT_VERSION = 2
 UNREACHED = {"status": "not fitted", "message": "the run did not reach it"}
+DAMAGED = {"status": "not fitted", "message": f"its {RECORD} is damaged; fit the catalogue again"}
+# What every release has recorded of a finished fit, and of a row without one.
+OF_A_FIT = {"name", "status", "z", "abs_mag", "x_hi", "log_tq", "warnings", "fingerprint"}
+OF_A_FAILURE = {"name", "status", "message"}
 
 Record = dict[str, Any]
 
@@ -64,14 +70,12 @@ class Results:
     def record(self, name: str) -> Record:
         """Its "status" is "ok", "poor fit", "failed" or "not fitted"."""
         try:
-            record = json.loads((self.folder(name) / RECORD).read_text(encoding="utf-8"))
-            if record["name"] == name and record["status"]:
-                if "warnings" in record:
-                    record.setdefault("flags", [UNCODED] * len(record["warnings"]))
-                return dict(record)
-        except (OSError, ValueError, KeyError, TypeError):
-            pass
-        return {"name": name} | UNREACHED
+            record = _verified(json.loads((self.folder(name) / RECORD).read_text(encoding="utf-8")))
+        except OSError:
+            return {"name": name} | UNREACHED
+        except (ValueError, KeyError, TypeError, AttributeError):
+            return {"name": name} | DAMAGED
+        return record if record["name"] == name else {"name": name} | UNREACHED
 
     def records(self) -> Iterator[Record]:
         """The rows of the latest catalogue. Folders left by rows since removed do not count."""
@@ -103,8 +107,29 @@ class Results:
             for name in record["outputs"]:
                 with atomic_path(folder / name) as scratch:
                     transfer(source / name, scratch)
-        write_json(folder / RECORD, record)
+        write_json(folder / RECORD, record | {"checksum": _checksum(record)})
         _remove(list(folder.glob(".*.partial*")))
+
+
+def _checksum(record: Record) -> str:
+    return f"{zlib.crc32(json.dumps(record, sort_keys=True).encode()):08x}"
+
+
+def _verified(record: Record) -> Record:
+    """A stored record without its checksum. One that has none must at least have its keys."""
+    if "checksum" in record and record.pop("checksum") != _checksum(record):
+        raise ValueError("the checksum does not match")
+    finished = "message" not in record
+    missing = (OF_A_FIT if finished else OF_A_FAILURE) - record.keys()
+    if finished:
+        missing |= {FIT} - record["outputs"].keys()
+        missing |= set(QUANTILES) - (record["x_hi"].keys() & record["log_tq"].keys())
+        record.setdefault("flags", [UNCODED] * len(record["warnings"]))
+    if missing:
+        raise KeyError(missing)
+    if "earlier" in record:
+        _verified(record["earlier"])
+    return record
 
 
 def _remove(paths: Sequence[Path]) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from dampwing._version import __version__
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, DiskFull
 from dampwing.parallel import available_cores, map_tasks
 from dampwing.population.catalog.entries import Entry
 from dampwing.population.catalog.results import OUTPUTS, UNREACHED, Record, Results
@@ -91,6 +92,9 @@ def _do(task: Task, job: Job) -> Record:
     record = {"name": entry.name, "z": entry.z, "abs_mag": entry.abs_mag}
     try:
         summary = task(entry, job.scratch)
+    except DiskFull:
+        shutil.rmtree(job.scratch, ignore_errors=True)
+        raise
     except Exception as error:  # whatever one spectrum does, the others go on
         cause = error if isinstance(error, DampwingError) else f"{type(error).__name__}: {error}"
         return record | {"status": "failed", "message": " ".join(str(cause).split())}
