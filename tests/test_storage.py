@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import dampwing
-from dampwing.checksum import checksum_fails
+from dampwing.damage import find_damage
 from dampwing.igm.simulation_file import read_simulations
 from dampwing.population.finding import find_fits
 from dampwing.storage import create_hdf5, open_hdf5
@@ -45,6 +45,20 @@ def test_zeros_anywhere_in_a_fit_are_named_as_damage(tmp_path):
             with pytest.raises(dampwing.DampwingError, match=r"q\.h5: damaged"):
                 dampwing.Fit.load(path)
             assert [found.name for found in find_fits(tmp_path)] == ["q.h5"]
+
+
+def test_zeros_in_a_fit_with_no_checksum_neither_hang_nor_crash(tmp_path):
+    """In a process of its own, since nothing interrupts HDF5."""
+    script = """
+import contextlib, pathlib, sys, dampwing
+whole, path = pathlib.Path(sys.argv[1]).read_bytes(), pathlib.Path(sys.argv[2])
+for at in range(0, len(whole) - 4096, 1500):
+    path.write_bytes(whole[:at] + bytes(4096) + whole[at + 4096 :])
+    with contextlib.suppress(dampwing.DampwingError):
+        dampwing.Fit.load(path)
+"""
+    files = (Path(__file__).parent / "stored" / "fit_3.h5", tmp_path / "q.h5")
+    assert subprocess.run([sys.executable, "-c", script, *files], timeout=300).returncode == 0
 
 
 def test_one_changed_bit_never_passes_for_other_values(path):
@@ -82,7 +96,7 @@ def test_transmission_may_be_written_as_uint16(dtype, tmp_path):
     dampwing.write_simulations(path, **runs, velocity_edges=[0, 1, 2], transmission=stored)
     np.testing.assert_allclose(read_simulations(path).transmission(), stored / 65535, rtol=1e-6)
     overwrite(path, path.read_bytes(), path.read_bytes().rindex(b"\0\x80\xff\xff"), b"\1")
-    assert checksum_fails(path)
+    assert find_damage(path)
 
 
 @pytest.mark.parametrize("key", ["z", "x_hi", "lo68", "outputs", "fingerprint", "fit.h5"])

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dampwing.errors import DampwingError, writing
+from dampwing.errors import NO_ROOM, DampwingError, writing
 
 LOCK = ".dampwing.lock"
 
@@ -60,6 +60,17 @@ def check_room(path: Path, size: int) -> None:
         trial.truncate(size)  # this meets a limit on one file's size
     if shutil.disk_usage(path.parent).free < size:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def claim_room(path: Path) -> None:
+    """Give disk space to the unwritten parts of a file, where the system can."""
+    if hasattr(os, "posix_fallocate"):
+        with path.open("r+b") as stream:
+            try:
+                os.posix_fallocate(stream.fileno(), 0, path.stat().st_size)
+            except OSError as error:
+                if error.errno in NO_ROOM:
+                    raise
 
 
 @contextmanager

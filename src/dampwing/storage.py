@@ -13,8 +13,8 @@ from typing import Any
 import h5py
 
 from dampwing._version import __version__
-from dampwing.checksum import TRAILER_BYTES, append_checksum, checksum_fails
-from dampwing.destinations import check_room
+from dampwing.damage import TRAILER_BYTES, append_checksum, find_damage
+from dampwing.destinations import check_room, claim_room
 from dampwing.errors import DampwingError, writing
 
 PathLike = str | os.PathLike[str]
@@ -82,9 +82,7 @@ def lay_out_hdf5(
         with h5py.File(scratch, "w") as file:
             _label(file, kind, version, provenance)
             yield file
-        if hasattr(os, "posix_fallocate"):
-            with scratch.open("r+b") as stream:
-                os.posix_fallocate(stream.fileno(), 0, scratch.stat().st_size)
+        claim_room(scratch)
 
 
 def _label(file: h5py.File, kind: str, version: int, provenance: Mapping[str, Any]) -> None:
@@ -104,8 +102,8 @@ def open_hdf5(
         if not Path(path).is_file():
             raise DampwingError(f"{path}: no such file")
         with h5py.File(path, "r") as file:
-            if verify and checksum_fails(Path(path)):
-                raise DampwingError(f"{path}: damaged (its bytes do not match its checksum)")
+            if verify and (sign := find_damage(Path(path))):
+                raise DampwingError(f"{path}: damaged ({sign})")
             if (found := _kind(file)) != kind:
                 holds = f"a {found} file" if found else "an HDF5 file with no 'kind' attribute"
                 raise DampwingError(f"{path}: expected a {kind} file, found {holds}")
@@ -145,7 +143,7 @@ def kind_of(path: PathLike) -> str | None:
             if stream.read(9) == b"SIMPLE  =":
                 return "FITS"
         with h5py.File(path, "r", locking=False) as file:
-            if not checksum_fails(Path(path)):
+            if not find_damage(Path(path)):
                 return _kind(file) or "foreign HDF5"
     return None
 

@@ -140,16 +140,13 @@ def test_a_row_whose_record_is_altered_is_refitted(old, new):
     assert dampwing.fit_catalog("table.csv", "fits", plots=False).summary()["reused"] == 1
 
 
-def test_ctrl_c_while_jax_is_at_work_is_one_line():
+def test_ctrl_c_while_jax_compiles_is_one_line():
     interrupt_a_step = """
-import os, signal, threading, jax
-jit = jax.jit
-def interrupting(function, **options):
-    if function.__name__ == "step":
-        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    return jit(function, **options)
-import numpyro.optim
-jax.jit = interrupting
+import os, signal, threading, jax.monitoring
+def about_to_compile(event, seconds, fun_name="", **_):
+    if "mlir" in event and "step" in fun_name:
+        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+jax.monitoring.register_event_duration_secs_listener(about_to_compile)
 """
     before = contents()
     ended = command("train", "transmission", "sky_1.h5", "--out", "m.h5", before=interrupt_a_step)

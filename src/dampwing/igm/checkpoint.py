@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from dampwing._version import __version__
-from dampwing.checksum import append_checksum
+from dampwing.damage import append_checksum
 from dampwing.errors import DampwingError, writing
 from dampwing.igm.simulation_file import FORMAT, KIND, LOG_TQ, unfinished_path
 from dampwing.storage import PathLike, lay_out_hdf5, open_hdf5, read_provenance
