@@ -17,7 +17,7 @@ from dampwing.calibration.mocks import Mock
 from dampwing.calibration.reweighting import effective_samples, weighted_summary
 from dampwing.inference.display import interval_text
 from dampwing.inference.draws import Draws
-from dampwing.inference.result import Fit
+from dampwing.inference.result import Fit, contents_of
 from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL, Truth, draw_spectrum
 from dampwing.units import Array
 from recording import Record
@@ -61,7 +61,7 @@ def resampled(fit: Fit, weights: Array, rng: np.random.Generator, count: int = 1
     new = Draws(
         old.theta[rows], old.eta[rows], old.continuum[rows], old.model[rows], np.arange(count)
     )
-    return replace(fit, _make_draws=lambda: new)
+    return Fit(replace(contents_of(fit), stored_draws=new))
 
 
 def full_corner(mock: Mock, fit: Fit, weights: Array) -> Figure:

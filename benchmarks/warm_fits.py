@@ -18,7 +18,7 @@ def main(z, abs_mag, kernel):
     if kernel == "without":
         sys.modules["dampwing.kernel._module"] = None  # as if no compiler had built it
     import dampwing
-    from dampwing.inference.fitting import fit_binned
+    from dampwing.calibration.mocks import fit_binned
     from dampwing.parallel import keep_freed_memory
     from dampwing.spectra.prepare import prepare
 

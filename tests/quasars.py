@@ -4,6 +4,10 @@ import numpy as np
 
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
+from dampwing.inference.fitting import inputs_for
+from dampwing.inference.inputs import Assumptions
+from dampwing.inference.likelihoods.mixture import MixtureLikelihood
+from dampwing.inference.redshift import Redshift
 from dampwing.inference.setting_up import set_up
 from dampwing.models.transmission import load_transmission_model
 
@@ -19,10 +23,17 @@ def make_mock(seed=0, x_hi=0.6, log_tq=5.5, fine=False, **options):
     return factory.draw(np.random.default_rng(seed), x_hi, log_tq)
 
 
-def problem_of(mock, binned=None):
-    return set_up(
-        binned or mock.binned, mock.abs_mag, mock.continuum_model, load_transmission_model()
+def inputs_of(mock, binned=None):
+    binned, assumptions = (
+        binned or mock.binned,
+        Assumptions(transmission=load_transmission_model(), continuum=mock.continuum_model),
     )
+    redshift = Redshift(binned.z, 0.0, binned.z)
+    return inputs_for(binned, mock.abs_mag, redshift, assumptions, MixtureLikelihood())
+
+
+def problem_of(mock, binned=None):
+    return set_up(inputs_of(mock, binned))
 
 
 def write_text_spectrum(path, mock):

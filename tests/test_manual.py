@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from dampwing.cli.main import build_parser, main
+from dampwing.inference.contents import UNCODED
 from dampwing.inference.redshift import LINES
-from dampwing.inference.result import UNCODED
 from dampwing.population import model
 from tests.quasars import make_mock, write_text_spectrum
 

@@ -12,6 +12,7 @@ import dampwing
 from dampwing.igm.medium.gas_file import read_gas
 from dampwing.igm.medium.topology import read_topology
 from dampwing.igm.simulation_file import read_simulations
+from dampwing.inference.result import contents_of
 from dampwing.models.continuum import load_continuum_model
 from dampwing.models.continuum_folds import held_out_folds
 from dampwing.models.transmission import load_transmission_model
@@ -35,6 +36,7 @@ READERS = {
     "transmission_model_2.h5": load_transmission_model,
     "simulation_2.h5": read_simulations,
     "fit_3.h5": dampwing.Fit.load,
+    "fit_4.h5": dampwing.Fit.load,
     "simulation_3.h5": read_simulations,
 }
 # Fields that format 1 lacks, and that its reader fills in.
@@ -45,6 +47,8 @@ ADDED = {
 
 
 def arrays_in(value):
+    if isinstance(value, dampwing.Fit):
+        value = contents_of(value)
     if is_dataclass(value):
         added = ADDED.get(type(value).__name__, ())
         value = [getattr(value, item.name) for item in fields(value) if item.name not in added]
@@ -74,6 +78,25 @@ def test_a_fit_of_format_3_keeps_its_flags_checks_and_pulls():
     assert len(dampwing.plot_spectrum(fit).axes) == 4
 
 
+def test_a_fit_of_format_4_keeps_its_prior_and_what_it_dropped():
+    fit = dampwing.Fit.load(STORED / "fit_4.h5")
+    summary = fit.summary()
+    assert summary["prior"]["x_hi"] == {"kind": "gaussian", "mean": 0.3, "sigma": 0.1}
+    assert summary["checks"][0]["x_hi"] == summary["x_hi"]
+    assert "user's mask" in fit.dropped["reason"]
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_a_fit_of_every_format_shows_its_pixels_and_takes_a_prior(version):
+    fit = dampwing.Fit.load(STORED / f"fit_{version}.h5")
+    data = fit.data[fit.data["used"]]
+    assert np.median(np.abs(data["flux"] - data["model"]) / data["sigma"]) < 1.5
+    assert np.isfinite(data["pull"]).all() == (version >= 3)
+    assert fit.dropped.colnames == ["low", "high", "reason"]
+    ionized = fit.with_prior(x_hi=0)
+    assert ionized.summary()["x_hi"]["hi95"] == ionized.draws.theta[:, 0].max() == 0
+
+
 def test_a_fit_opens_whole():
     fit = dampwing.Fit.load(STORED / "fit_1.h5")
     summary = fit.summary()
@@ -90,7 +113,7 @@ def test_a_fit_and_a_model_keep_their_local_quantities():
     summary = fit.summary()
     assert summary["log_n_hi"]["median"] == pytest.approx(20.41349, abs=1e-4)
     assert summary["z_fit"]["median"] == pytest.approx(7.53247, abs=1e-4)
-    assert fit._local.grid().shape[:4] == (3, 5, 3, 21)
+    assert contents_of(fit).local.grid().shape[:4] == (3, 5, 3, 21)
     again = make_mock().fit(
         transmission_model=load_transmission_model(STORED / "transmission_model_2.h5")
     )

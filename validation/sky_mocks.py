@@ -10,6 +10,7 @@ from dampwing import Fit
 from dampwing.calibration.mocks import Mock, MockFactory
 from dampwing.inference.absorbers import INCIDENCE
 from dampwing.inference.posterior import interval_of
+from dampwing.inference.result import contents_of
 from dampwing.models.nodes import hat_weights, node_widths
 from dampwing.units import Array
 from validation.held_out import simulated
@@ -47,7 +48,7 @@ def log_likelihood_of_x_hi(fit: Fit) -> Array:
 
 def log_likelihood_by_universe(fit: Fit) -> tuple[Array, Array]:
     """(universes, FINE), and each universe's log prior."""
-    local = fit._local
+    local = contents_of(fit).local
     assert local is not None
     likelihood = local.grid() @ node_widths(local.log_tq) @ hat_weights(local.x_hi, FINE).T
     prior = np.tile(local.universes.prior, len(local.universes.tables))

@@ -9,6 +9,7 @@ from analysis.support.sizes import Sizes
 from analysis.support.skewers import SEED, skewer_file
 from dampwing.calibration.mocks import Mock, MockFactory
 from dampwing.calibration.skewers import ModelSkewers
+from dampwing.inference.likelihoods.paper_gaussian import as_gaussians
 from dampwing.models.continuum_folds import Fold, paper_folds
 from dampwing.models.mixture import Mixture
 from dampwing.models.transmission import TransmissionModel, load_transmission_model
@@ -30,7 +31,7 @@ class GaussianizedSkewers(ModelSkewers):
 
     def __init__(self, model):
         super().__init__(model)
-        self._mixture_at = lru_cache(1)(lambda z, abs_mag: model.at(z, abs_mag).as_gaussians())
+        self._mixture_at = lru_cache(1)(lambda z, abs_mag: as_gaussians(model.at(z, abs_mag)))
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,6 @@ def _known_continua() -> list[Fold]:
     return folds
 
 
-class _RememberingMixture(Mixture):
-    as_gaussians = lru_cache(4)(Mixture.as_gaussians)
-
-
 class _RememberingModel(TransmissionModel):
     def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
         # Mocks of one S/N differ little in depth, and the weights follow it slowly.
@@ -104,7 +101,7 @@ class _RememberingModel(TransmissionModel):
 
     @lru_cache(16)  # noqa: B019 (its instances last as long as the run)
     def _at(self, z: float, abs_mag: float, depth: float) -> Mixture:
-        return _recast(super().at(z, abs_mag, depth), _RememberingMixture)
+        return super().at(z, abs_mag, depth)
 
 
 def _recast(instance: object, kind: type) -> object:

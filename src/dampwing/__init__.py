@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from dampwing.api.simulation import simulate
     from dampwing.calibration.coverage import Coverage
     from dampwing.calibration.reweighting import weighted_summary
+    from dampwing.forward.model import Model, fit
     from dampwing.igm.medium.gas_file import write_gas
     from dampwing.igm.simulation_file import write_simulations
-    from dampwing.inference.fitting import fit
     from dampwing.inference.result import Fit
     from dampwing.plots.fit import plot_posterior, plot_spectrum
     from dampwing.spectra.spectrum import Spectrum, read_spectrum
@@ -31,9 +31,10 @@ _HOMES = {
     "Fit": "inference.result",
     "Forecast": "api.forecast",
     "History": "api.history",
+    "Model": "forward.model",
     "Spectrum": "spectra.spectrum",
     "combine": "api.history",
-    "fit": "inference.fitting",
+    "fit": "forward.model",
     "fit_catalog": "api.catalog",
     "forecast": "api.forecast",
     "plot_posterior": "plots.fit",

@@ -11,6 +11,7 @@ import dampwing
 from dampwing.calibration.reweighting import weighted_summary
 from dampwing.cli.main import main
 from dampwing.igm.medium.topology import TOPOLOGIES
+from dampwing.inference.result import contents_of
 from dampwing.population.survey import Quasar
 from dampwing.population.topology import OwnTopology
 from tests.quasars import make_mock
@@ -25,7 +26,10 @@ def fits():
     made = {
         f"q{seed}": make_mock(seed, 0.6, 5.5, absorbers=0.14).fit(draws=20) for seed in range(12)
     }
-    return {name: replace(fit, poor_fit=name == "q0") for name, fit in made.items()}
+    return {
+        name: dampwing.Fit(replace(contents_of(fit), poor_fit=name == "q0"))
+        for name, fit in made.items()
+    }
 
 
 @pytest.fixture(scope="module")
@@ -97,8 +101,8 @@ def test_a_released_fit_combines_with_a_note_of_what_it_lacks(fits):
 
 def test_a_topology_file_reweights_the_fits_as_the_models_own_table_does(fits):
     fit = fits["q3"]
-    curves = fit._local.grid().mean(axis=(1, 2, 4))
-    stored = dict(zip(fit._local.universes.topologies, curves, strict=True))
+    curves = contents_of(fit).local.grid().mean(axis=(1, 2, 4))
+    stored = dict(zip(contents_of(fit).local.universes.topologies, curves, strict=True))
     given = Quasar.from_fit("q", fit, OwnTopology(TOPOLOGIES["bright"], seed=0))
     curve = np.exp(given.log_grid).mean(axis=(0, 1, 2, 4))
     misfit = {name: np.abs(curve - one / one.mean()).mean() for name, one in stored.items()}

@@ -8,13 +8,14 @@ import pytest
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.inference.posterior import interval_of
+from dampwing.inference.result import contents_of
 from dampwing.models.nodes import hat_weights
 from tests.quasars import make_mock
 
 
 def test_the_grid_is_the_local_likelihood_with_everything_shared_marginalised():
     fit = make_mock(fine=True).fit()
-    local = fit._local
+    local = contents_of(fit).local
     assert local.grid().shape == (3, 5, 3, 21, len(local.log_tq))
     priors = local.universes.background_prior, local.universes.temperature_prior
     grid = np.einsum("kbtxl,b,t->xl", local.grid(), *priors)
@@ -33,7 +34,7 @@ def test_the_forest_measures_the_background():
         factory = MockFactory(ModelSkewers(background=background), real_continua=False)
         rng = np.random.default_rng(0)
         fits = (factory.draw(rng, 0.0, 6.0, z=5.0, abs_mag=-25.0).fit() for _ in range(8))
-        return sum(np.log(fit._local.grid()[0, :, 1, 0].sum(axis=-1)) for fit in fits)
+        return sum(np.log(contents_of(fit).local.grid()[0, :, 1, 0].sum(axis=-1)) for fit in fits)
 
     assert log_likelihood(-0.45).argmax() < 2 < log_likelihood(0.45).argmax()
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dampwing
+from dampwing.inference.result import contents_of
 from dampwing.models.continuum import load_continuum_model, paper_continuum_model
 from dampwing.models.continuum_folds import held_out_folds
 from dampwing.models.mean_error import MODES, mean_error_modes
@@ -42,7 +43,7 @@ def test_the_response_predicts_how_a_refit_with_another_mean_moves_x_hi():
             mock.fit(continuum_model=replace(model, mean=model.floor + one), absorber="none")
             for one in lines
         )
-        found = [fit._local.grid()[:, 2, 1] for fit in refits]
+        found = [contents_of(fit).local.grid()[:, 2, 1] for fit in refits]
         masses = np.sum([predicted, found], axis=(2, 4))
         moves.append(np.diff(masses @ quasar.axes.x_hi / masses.sum(axis=2))[:, 0])
     predicted, found = np.transpose(moves)
@@ -54,7 +55,9 @@ def test_the_response_is_stored_and_a_fit_without_one_combines_with_a_note(tmp_p
     mock = make_mock()
     mock.fit(draws=10).save(tmp_path / "fit.h5")
     stored = dampwing.Fit.load(tmp_path / "fit.h5")
-    np.testing.assert_array_equal(stored._local.response, mock.fit()._local.response)
+    np.testing.assert_array_equal(
+        contents_of(stored).local.response, contents_of(mock.fit()).local.response
+    )
     unsourced = replace(load_continuum_model(), provenance={})
     history = dampwing.combine([stored, make_mock(1).fit(continuum_model=unsourced)])
     assert "1 of 2 fits lack their response" in history.summary()["notes"][0]

@@ -4,13 +4,13 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from dampwing.calibration.skewers import USUAL_DEPTH
-from dampwing.inference.setting_up import set_up
-from dampwing.models.transmission import TransmissionModel, load_transmission_model
-from tests.quasars import make_mock
+from dampwing.forward.profiles import USUAL_DEPTH
+from dampwing.inference.fitting import LIKELIHOODS
+from dampwing.models.transmission import TransmissionModel
+from tests.quasars import inputs_of, make_mock
 
 
-def depth_chosen(snr, forest=True, unit=1.0, **options):
+def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture"):
     mock = make_mock(snr=snr, fine=True)
     one = mock.binned
     good = one.good & (forest | (one.velocity > 0))
@@ -18,7 +18,7 @@ def depth_chosen(snr, forest=True, unit=1.0, **options):
     with patch.object(
         TransmissionModel, "at", autospec=True, side_effect=TransmissionModel.at
     ) as at:
-        set_up(one, mock.abs_mag, mock.continuum_model, load_transmission_model(), **options)
+        LIKELIHOODS[likelihood].set_up(inputs_of(mock, one))
     return at.call_args.args[3]
 
 
@@ -31,4 +31,4 @@ def test_the_weights_follow_how_deep_the_forest_is():
 
 
 def test_a_masked_forest_and_the_papers_moments_take_the_shallowest():
-    assert depth_chosen(50, forest=False) == depth_chosen(50, for_moments=True) == 0
+    assert depth_chosen(50, forest=False) == depth_chosen(50, likelihood="gaussian") == 0

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dampwing.inference.fitting import fit_binned
+from dampwing.calibration.mocks import fit_binned
 from dampwing.population.stack import observed_profile
 from tests.quasars import make_mock
 

@@ -9,8 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dampwing.calibration.mocks import average_continuum
-from dampwing.inference.fitting import fit_binned
+from dampwing.calibration.mocks import average_continuum, fit_binned
 from dampwing.models.continuum import load_continuum_model
 from dampwing.models.nodes import node_prior
 from recording import Record, markdown, science

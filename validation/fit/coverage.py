@@ -10,6 +10,7 @@ import numpy as np
 
 import dampwing
 from dampwing.calibration.mocks import Mock
+from dampwing.inference.result import contents_of
 from dampwing.models.continuum import ContinuumModel
 from dampwing.spectra.binning.grid import averaging_matrix
 from dampwing.units import C_KMS, to_wavelength
@@ -68,9 +69,9 @@ def _score(mock: Mock, fit: dampwing.Fit, rng: np.random.Generator) -> dict[str,
     levels = np.linspace(0, 1, 401)
     for name in NAMES[:2]:
         row[name] = np.interp(truths[name], posterior.quantiles(name, levels), levels)
-    local = fit._local
+    local = contents_of(fit).local
     assert local is not None
-    for name, (values, weights) in local.samples(fit._spectrum.z).items():
+    for name, (values, weights) in local.samples(contents_of(fit).spectrum.z).items():
         # Ionized sightlines all have one value; a tie takes a random place among its equals.
         tied = np.abs(values - truths[name]) < 0.01
         row[name] = weights[(values < truths[name]) & ~tied].sum()

@@ -14,6 +14,7 @@ from scipy.stats import genpareto
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.inference.absorbers import INCIDENCE
+from dampwing.inference.result import contents_of
 from dampwing.inference.sampling import exact
 from dampwing.inference.sampling.exact_model import potential
 from dampwing.inference.sampling.nuts import Schedule
@@ -36,7 +37,7 @@ _potentials = jax.jit(jax.vmap(potential, ((None, 0), 0)))
 
 
 def solution_of(fit):
-    return fit._make_draws.args[0]
+    return contents_of(fit).drawer.solution
 
 
 def median(solution, places, weights):

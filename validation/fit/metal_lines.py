@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from dampwing import Fit, Spectrum
 from dampwing.calibration.mocks import Mock
-from dampwing.calibration.noise import noise_sigma
+from dampwing.forward.noise import noise_sigma
 from dampwing.inference.absorbers import dla_transmission, draw_absorber
 from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.prepare import prepare

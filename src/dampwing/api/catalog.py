@@ -11,10 +11,10 @@ from typing import Any
 from dampwing.api.catalog_fits import REPORT, TABLE, CatalogFits, Scratch
 from dampwing.destinations import check_destinations, sole_writer
 from dampwing.errors import Caution, DampwingError, printable
-from dampwing.inference.fitting import check_method, fit
+from dampwing.forward.model import fit, model_from_keywords
+from dampwing.inference.fitting import choose_likelihood
+from dampwing.inference.inputs import Sampling
 from dampwing.inference.redshift import Redshift, systemic
-from dampwing.inference.setting_up import choose_transmission_model
-from dampwing.models.continuum import load_continuum_model
 from dampwing.plots.outputs import PLOTS, write_outputs
 from dampwing.plots.report import write_report
 from dampwing.population.catalog import runner
@@ -33,7 +33,7 @@ NUMBERS: dict[str, Callable[[Any, str], float]] = {
     "draws": as_whole_number,
     "seed": as_whole_number,
 }
-NOT_SHARED = ("spectrum", "z", "abs_mag", "progress")
+NOT_SHARED = ("spectrum", "z", "abs_mag", "apparent_mag", "band", "progress", "reading")
 
 
 def fit_catalog(
@@ -145,14 +145,14 @@ def _checked(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
             f"the absorber of all rows must be 'marginalise' or 'none', not "
             f"{fitting['absorber']!r}; give a redshift in the table's absorber column"
         )
-    choose_transmission_model(fitting["transmission_model"], fitting["physics"])
+    assumed = inspect.signature(model_from_keywords).parameters
+    model_from_keywords(**{name: fitting[name] for name in assumed})
     check_resolution(fitting["resolution"])
-    check_method(*(fitting[name] for name in ("likelihood", "sampler", "draws", "seed")))
+    sampling = Sampling(fitting["sampler"], fitting["draws"], fitting["seed"])
+    choose_likelihood(fitting["likelihood"], sampling)
     z, z_err, _ = systemic(7.0, fitting["z_err"], fitting["z_from"])  # any z would do
     Redshift(z, z_err, z)
     fitting["masks"] = tuple(wavelength_ranges(fitting["masks"]))
-    if fitting["continuum_model"] is not None:
-        load_continuum_model(fitting["continuum_model"])
     for name in MODELS:
         if fitting[name] is not None:
             fitting[name] = Path(fitting[name]).absolute()

@@ -6,19 +6,38 @@ from typing import Any
 
 import numpy as np
 
-from dampwing.calibration.noise import noise_sigma
 from dampwing.calibration.skewers import ModelSkewers, Sightline
+from dampwing.forward.noise import noise_sigma
+from dampwing.inference import fitting
 from dampwing.inference.absorbers import dla_transmission, draw_absorber
-from dampwing.inference.fitting import fit_binned
+from dampwing.inference.inputs import Assumptions, Sampling
+from dampwing.inference.redshift import Redshift
 from dampwing.inference.result import Fit
 from dampwing.models.continuum import ContinuumModel
 from dampwing.models.continuum_folds import Fold, held_out_folds
+from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.spectrum import Spectrum
 from dampwing.units import Array, to_wavelength
 
 LEAST_SNR = 0.3  # a pixel below this, at the continuum's level, lies in an opaque telluric band
+
+
+def fit_binned(spectrum: BinnedSpectrum, *, abs_mag: float, **options: Any) -> Fit:
+    """`fit`, for a spectrum that is already on the model's pixels."""
+    get = options.get
+    assumptions = Assumptions(
+        transmission=get("transmission_model")
+        or load_transmission_model(physics=get("physics") or "sky"),
+        continuum=get("continuum_model"),
+        absorber=get("absorber"),
+    )
+    sampling = Sampling(get("sampler", "grid"), get("draws"), get("seed", 0), get("progress"))
+    likelihood = fitting.choose_likelihood(get("likelihood", "mixture"), sampling)
+    redshift = Redshift(get("z") or spectrum.z, get("z_err", 0.0), spectrum.z)
+    inputs = fitting.inputs_for(spectrum, abs_mag, redshift, assumptions, likelihood)
+    return Fit(fitting.fit_binned(inputs, likelihood, sampling, get("checks", False)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from dampwing.errors import DampwingError, Remark
 if TYPE_CHECKING:
     from dampwing.inference.result import Fit
 
+OF_ONE_QUASAR = ("z", "abs_mag", "apparent_mag", "band")  # a catalogue has these in its table
 NO_KERNEL = "The compiled kernel is missing, so fits are slower; reinstall with a C compiler."
 
 
@@ -43,6 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("sky", "paper"),
         help="default: sky, in which the IGM and the quasars vary; the paper's has one of each",
     )
+    add(
+        "--light-curve",
+        choices=("steady", "episodic"),
+        default="steady",
+        help="default: steady; for an episodic quasar, log t_Q is the present episode's age",
+    )
+    for name, label in (("x-hi", "x_HI"), ("log-tq", "log t_Q")):
+        add(
+            f"--{name}-prior",
+            metavar="X|MEAN:SIGMA",
+            help=f"fix {label}, or give it a Gaussian prior (default: flat)",
+        )
     add(
         "--absorber",
         metavar="marginalise|none|Z",
@@ -75,14 +88,14 @@ def run(args: argparse.Namespace) -> None:
     keep_freed_memory()
     if args.sampler == "grid":
         start_with_one_thread()
-    from dampwing.inference.fitting import fit
+    from dampwing.forward.model import fit
     from dampwing.spectra.spectrum import read_spectrum
 
     args.masks = tuple(args.mask)
     fitting = keywords_for(fit, args)
-    del fitting["z"], fitting["abs_mag"]  # a catalogue has its own
     if args.catalog is not None:
-        run_catalog(args, fitting | reading_options(args))
+        shared = {name: value for name, value in fitting.items() if name not in OF_ONE_QUASAR}
+        run_catalog(args, shared | reading_options(args))
         return
     if args.workers is not None or args.scheduler is not None:
         raise DampwingError("--workers and --scheduler go with --catalog")
@@ -90,10 +103,10 @@ def run(args: argparse.Namespace) -> None:
         raise DampwingError("give a spectrum to fit, or --catalog")
     if args.z is None:
         raise DampwingError("give the quasar's redshift with --z")
-    abs_mag = _abs_mag(args)
+    _check_magnitude(args)
     spectrum = read_spectrum(*args.files, **reading_options(args))
     with nullcontext() if args.sampler == "grid" else progress_bar("sampling") as progress:
-        result = fit(spectrum, z=args.z, abs_mag=abs_mag, progress=progress, **fitting)
+        result = fit(spectrum, progress=progress, **fitting)
     # Printed first: a folder that cannot be written must not cost the result, nor a closed pipe
     # the files.
     try:
@@ -109,6 +122,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _what_was_read(args: argparse.Namespace, result: "Fit") -> list[str]:
+    from dampwing.inference.result import contents_of
     from dampwing.kernel.compiled import COMPILED
 
     names = [Path(file).name for file in args.files]
@@ -119,17 +133,12 @@ def _what_was_read(args: argparse.Namespace, result: "Fit") -> list[str]:
     lines = [quasar] if COMPILED else [quasar, NO_KERNEL]
     if args.verbose:
         return lines
-    remarks = [note for note in result._spectrum.notes if isinstance(note, Remark)]
+    remarks = [note for note in contents_of(result).spectrum.notes if isinstance(note, Remark)]
     return [f"Read {files} (--verbose says how)", *lines, *remarks]
 
 
-def _abs_mag(args: argparse.Namespace) -> float:
+def _check_magnitude(args: argparse.Namespace) -> None:
     if (args.abs_mag is None) == (args.apparent_mag is None):
         raise DampwingError("give either --abs-mag, or --apparent-mag with --band")
     if (args.band is None) != (args.apparent_mag is None):
         raise DampwingError("--apparent-mag and --band go together")
-    if args.apparent_mag is None:
-        return float(args.abs_mag)
-    from dampwing.inference.magnitudes import absolute_magnitude
-
-    return absolute_magnitude(args.apparent_mag, args.band, args.z)

@@ -49,6 +49,7 @@ def print_summary(summary: dict[str, Any], read: Iterable[str] = (), verbose: bo
             "NUTS, {chains} chains of {draws} on the {device}: R-hat {r_hat:.3f}, ESS {ess:.0f}, "
             "{divergences} divergences".format(**summary["nuts"])
         )
+    print_notes(prior_lines(summary["prior"]))
     print(f"\n{'':16}{INTERVAL_HEADINGS}")
     for name, (label, digits) in FITTED.items():
         if name in summary:
@@ -65,6 +66,15 @@ def print_summary(summary: dict[str, Any], read: Iterable[str] = (), verbose: bo
     if "checks" in summary:
         print_checks(summary["checks"])
     print_warnings(summary["warnings"])
+
+
+def prior_lines(priors: dict[str, dict[str, Any]]) -> Iterator[str]:
+    """A line for each prior that is not flat."""
+    for name, prior in priors.items():
+        if prior["kind"] == "fixed":
+            yield f"{FITTED[name][0]} is fixed at {prior['value']:g}"
+        elif prior["kind"] == "gaussian":
+            yield f"the prior on {FITTED[name][0]} is {prior['mean']:g} ± {prior['sigma']:g}"
 
 
 def print_checks(checks: list[dict[str, Any]]) -> None:

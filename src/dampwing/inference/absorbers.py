@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dampwing.errors import Caution, DampwingError, Remark
+from dampwing.errors import Caution, DampwingError, Remark, shown
 from dampwing.inference.posterior import interval_of_samples
+from dampwing.spectra.arguments import as_number
 from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.metals.systems import SEARCHED, MetalLines
 from dampwing.units import C_KMS, Array
@@ -29,13 +30,17 @@ RULED_OUT = -30.0  # ln odds
 LIKELY, SAME_SYSTEM = 0.5, 300.0  # a probability, and km/s
 
 
+def dla_depth(distance: Array, log_column: Array | float) -> Array:
+    """A DLA's optical depth at `distance` km/s from it, cut off where no light is left."""
+    return np.minimum(WING_DEPTH * 10**log_column / (distance**2 + 1), 30.0)
+
+
 def dla_transmission(grid: Grid, velocity: ArrayLike, log_column: ArrayLike) -> Array:
-    """(..., pixels)."""
+    """(..., pixels): the mean transmission in each pixel, for DLAs of any shape (...)."""
 
     def mean_over(points: Array) -> Array:
         distance = points - np.asarray(velocity)[..., None, None]
-        depth = WING_DEPTH * 10 ** np.asarray(log_column)[..., None, None] / (distance**2 + 1)
-        return np.exp(-np.minimum(depth, 30.0)).mean(axis=-1)
+        return np.exp(-dla_depth(distance, np.asarray(log_column)[..., None, None])).mean(axis=-1)
 
     near = grid.velocity < SMOOTH_WING
     stretches = grid.sample_points[near], grid.velocity[~near, None]
@@ -109,18 +114,27 @@ class Absorbers:
 NO_ABSORBER = Absorbers(np.zeros(1), np.array([-np.inf]), np.ones(1), np.zeros(1))
 
 
+def as_absorber(given: Any) -> str | float:
+    """A user's choice of absorber, as "marginalise", "none" or a redshift."""
+    if isinstance(given, str) and given in ("none", "marginalise", "marginalize"):
+        return given.replace("ize", "ise")
+    try:
+        return as_number(given, "absorber")
+    except DampwingError:
+        raise DampwingError(
+            f"absorber must be 'marginalise', 'none' or a redshift, not {shown(given)}"
+        ) from None
+
+
 def choose_absorbers(
     absorber: str | float, z: float, metals: MetalLines | None = None
 ) -> Absorbers:
-    """From "marginalise", which alone heeds `metals`; "none"; or the redshift of a known one."""
-    if absorber in ("none", "marginalise", "marginalize"):
-        return NO_ABSORBER if absorber == "none" else _given_metals(metals, 0.0)
-    try:
-        redshift = float(absorber)
-    except (TypeError, ValueError):
-        raise DampwingError(
-            f"absorber must be 'marginalise', 'none' or a redshift, not {absorber!r}"
-        ) from None
+    """The absorbers to try for a quasar at `z`, given "marginalise", "none" or a redshift.
+
+    Only "marginalise" heeds the metal lines.
+    """
+    if isinstance(redshift := as_absorber(absorber), str):
+        return NO_ABSORBER if redshift == "none" else _given_metals(metals, 0.0)
     low, high = (1 + z) * np.exp(np.array(KNOWN_VELOCITY_RANGE) / C_KMS) - 1
     if not low <= redshift <= high:
         raise DampwingError(

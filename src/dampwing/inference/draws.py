@@ -1,75 +1,117 @@
-"""Posterior draws of the continuum and the absorbed spectrum."""
+"""Posterior draws of the parameters, the continuum and the absorbed spectrum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, fields
+from typing import Protocol
 
+import h5py
 import numpy as np
 
 from dampwing.inference.closed_form.components import Components
 from dampwing.inference.closed_form.linearisation import continua_of
-from dampwing.inference.closed_form.red_side import condition_on_red, eta_of
+from dampwing.inference.closed_form.red_side import eta_of
 from dampwing.inference.closed_form.solution import Solution
+from dampwing.inference.posterior import GridPosterior
+from dampwing.inference.priors import Priors
 from dampwing.inference.problem import Problem
-from dampwing.inference.result import Draws
-from dampwing.models.nodes import draw_around, draw_neighbour, node_prior
-from dampwing.models.profiles import far_wing
 from dampwing.units import Array
 
 SPECTRUM_DRAWS = 400
+NEAREST = 20  # stored spectra that a new draw of x_HI and log t_Q picks among; enough for a band
 
 
-def draw_closed_form(solution: Solution, count: int, rng: np.random.Generator) -> Draws:
-    """Draw a component, then θ, the continuum and the transmission given it."""
-    components = solution.components
-    mass = np.cumsum(solution.posterior, dtype=float)
-    index = np.searchsorted(mass, mass[-1] * rng.random(count))
-    theta = draw_theta(components, index, rng)
-    unknowns, continuum, model = _spectra(components, index, rng)
-    eta = in_flux(components.problem, eta_of(components.problem, unknowns))
-    return Draws(theta, eta, continuum, model, np.arange(count))
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Joint draws from the posterior, in the spectrum's own flux units.
+
+    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
+    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
+    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
+    of `theta` and `eta`.
+    """
+
+    theta: Array
+    eta: Array
+    continuum: Array
+    model: Array
+    spectra_of: Array
 
 
-def draw_theta(components: Components, index: Array, rng: np.random.Generator) -> Array:
-    """(pairs, 2): θ given each pair's component, which is all that the data say of it."""
+class Drawer(Protocol):
+    """What can give a fit's draws under any priors."""
+
+    def __call__(self, posterior: GridPosterior) -> Draws:
+        """Draws that follow the priors of `posterior`. The same priors give the same draws."""
+
+
+@dataclass(frozen=True, eq=False)
+class FromSolution:
+    """Draws a pair, and then x_HI, log t_Q, the continuum and the transmission given that pair."""
+
+    solution: Solution
+    count: int
+    seed: int
+
+    def __call__(self, posterior: GridPosterior) -> Draws:
+        rng, priors = np.random.default_rng(self.seed), posterior.priors
+        components, odds = self.solution.components, self.solution.posterior
+        if not priors.is_flat:
+            mixture = components.mixture
+            everywhere = mixture.weights_of(np.arange(len(mixture.means)))
+            odds = odds * (priors.node_mass.ravel() @ everywhere / np.exp(mixture.log_marginal))
+        cumulative = np.cumsum(odds, dtype=float)
+        index = np.searchsorted(cumulative, cumulative[-1] * rng.random(self.count))
+        theta = draw_theta(components, index, rng, priors)
+        unknowns, continuum, model = draw_spectra(components, index, rng)
+        eta = in_flux(components.problem, eta_of(components.problem, unknowns))
+        return Draws(theta, eta, continuum, model, np.arange(self.count))
+
+
+@dataclass(frozen=True, eq=False)
+class FromStored:
+    """Stands in for the solution where there are only draws under the flat priors.
+
+    Under other priors, x_HI and log t_Q are drawn exactly. Each takes the spectra of a stored draw
+    that lies near it, so those are rough if the priors lead far from all the stored draws.
+    """
+
+    flat: Draws
+
+    def __call__(self, posterior: GridPosterior) -> Draws:
+        if posterior.priors.is_flat:
+            return self.flat
+        rng, stored = np.random.default_rng(0), self.flat
+        count = len(stored.spectra_of)
+        theta = posterior.draw(count, rng)
+        spans = np.ptp(posterior.x_hi), np.ptp(posterior.log_tq)
+        distance = (((theta[:, None] - stored.theta[stored.spectra_of]) / spans) ** 2).sum(axis=-1)
+        rank = rng.integers(min(NEAREST, count), size=count)
+        rows = np.argsort(distance, axis=1)[np.arange(count), rank]
+        eta = stored.eta[stored.spectra_of[rows]]
+        return Draws(theta, eta, stored.continuum[rows], stored.model[rows], np.arange(count))
+
+
+def draw_theta(
+    components: Components, index: Array, rng: np.random.Generator, priors: Priors | None = None
+) -> Array:
+    """(pairs, 2): x_HI and log t_Q given each pair's component, which is all that the data say."""
     mixture = components.mixture
+    priors = priors or Priors.flat(mixture.x_hi, mixture.log_tq)
     used, place = np.unique(components.split(index)[1], return_inverse=True)
-    odds = mixture.weights_of(used).T * node_prior(mixture.x_hi, mixture.log_tq).ravel()
+    odds = mixture.weights_of(used).T * priors.node_mass.ravel()
     # Row n rises from n to n + 1, so that one search serves every draw.
     cumulative = np.cumsum(np.ascontiguousarray(odds), axis=1)
     cumulative = cumulative / cumulative[:, -1:] + np.arange(len(used))[:, None]
     nodes = np.searchsorted(cumulative.ravel(), place + rng.random(len(index))) % odds.shape[1]
-    row, column = np.divmod(nodes, len(mixture.log_tq))
-    return np.c_[draw_around(mixture.x_hi, row, rng), draw_around(mixture.log_tq, column, rng)]
+    return priors.draw_at(nodes, rng)
 
 
-def draw_given_samples(
-    solution: Solution, theta: Array, eta: Array, rng: np.random.Generator
-) -> Draws:
-    """Give spectra to some draws of θ and η, under a mixture with one Gaussian at each node."""
-    problem, mixture = solution.components.problem, solution.components.mixture
-    rows, spectra = spread_over(len(theta)), []
-    nodes = draw_neighbour(mixture.x_hi, theta[:, 0], rng) * len(mixture.log_tq)
-    nodes += draw_neighbour(mixture.log_tq, theta[:, 1], rng)
-    for row in rows:
-        estimate = replace(solution.estimate, eta=eta[row])
-        red = condition_on_red(problem, far_wing(problem.grid), estimate, free_eta=False)
-        spectra.append(_spectra(solution.components.given(red), nodes[[row]], rng))
-    _, continuum, model = (np.concatenate(part) for part in zip(*spectra, strict=True))
-    return Draws(theta, in_flux(problem, eta), continuum, model, rows)
-
-
-def spread_over(draws: int) -> Array:
-    """Those of a sampler's draws that get a spectrum."""
-    return np.linspace(0, draws - 1, min(SPECTRUM_DRAWS, draws)).astype(int)
-
-
-def in_flux(problem: Problem, eta: Array) -> Array:
-    """With s_norm in the spectrum's own units."""
-    return np.column_stack([eta[:, 0] * problem.scale, eta[:, 1:]])
-
-
-def _spectra(
+def draw_spectra(
     components: Components, index: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
+    """For each listed pair, a draw of the unknowns, of the continuum and of the absorbed flux.
+
+    They are (pairs, unknowns), and twice (pairs, pixels) in the spectrum's own units.
+    """
     problem, hypotheses = components.problem, components.hypotheses
     unknowns, coordinates, *_ = components.condition(index, rng)
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
@@ -80,3 +122,34 @@ def _spectra(
         rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
         transmission[rows] *= 1 - coordinates[rows] @ basis.T
     return unknowns, continuum, continuum * transmission
+
+
+def spread_over(draws: int) -> Array:
+    """The indices of those of a sampler's draws that get a spectrum."""
+    return np.linspace(0, draws - 1, min(SPECTRUM_DRAWS, draws)).astype(int)
+
+
+def in_flux(problem: Problem, eta: Array) -> Array:
+    """Draws of η, (draws, terms), with s_norm in the spectrum's own units."""
+    return np.column_stack([eta[:, 0] * problem.scale, eta[:, 1:]])
+
+
+def read_draws(group: h5py.Group) -> Draws:
+    """The draws that `write_draws` stored."""
+    stored = (group[item.name] for item in fields(Draws))
+    return Draws(*(a[()] * a.attrs.get("scale", 1) for a in stored))
+
+
+def write_draws(group: h5py.Group, draws: Draws) -> None:
+    """Store draws. The two large arrays are stored short, each with a "scale" to multiply it by."""
+    for name in ("theta", "eta", "spectra_of"):
+        group[name] = getattr(draws, name)
+    # Single precision cannot hold every unit of flux.
+    scale = np.abs(draws.continuum).max()
+    group["continuum"] = (draws.continuum / scale).astype(np.float32)
+    group["continuum"].attrs["scale"] = scale
+    # To 1.5e-5 of each pixel's largest draw, which is far finer than the draws' scatter.
+    largest = np.abs(draws.model).max(axis=0)
+    scale = np.maximum(largest / np.iinfo(np.int16).max, np.finfo(float).tiny)
+    group["model"] = np.rint(draws.model / scale).astype(np.int16)
+    group["model"].attrs["scale"] = scale

@@ -1,238 +1,209 @@
-"""From a spectrum to a `Fit`."""
+"""The way through a fit: clean, bin, solve, diagnose."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from dampwing.errors import Caution, DampwingError, recalling
-from dampwing.inference.closed_form.gaussian import PRECISIONS, WEIGHTED
-from dampwing.inference.closed_form.solution import solve
-from dampwing.inference.diagnostics import checks as checking
+from dampwing.errors import DampwingError, Remark, recalling, shown
+from dampwing.inference.contents import Contents
 from dampwing.inference.diagnostics.blur import blur_warnings
+from dampwing.inference.diagnostics.checks import parts_of
 from dampwing.inference.diagnostics.findings import findings_of
-from dampwing.inference.diagnostics.influence import influence_of
-from dampwing.inference.draws import SPECTRUM_DRAWS, Draws, draw_closed_form
-from dampwing.inference.local import LocalLikelihood
+from dampwing.inference.draws import SPECTRUM_DRAWS, Drawer, FromSolution, FromStored
+from dampwing.inference.inputs import Assumptions, Inputs, Sampling
+from dampwing.inference.likelihoods.base import Likelihood, Solved
+from dampwing.inference.likelihoods.mixture import MixtureLikelihood
+from dampwing.inference.likelihoods.paper_gaussian import PaperGaussian
+from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.redshift import Redshift, systemic
-from dampwing.inference.result import Fit
-from dampwing.inference.setting_up import Choices, absorbers_for, choose_transmission_model
-from dampwing.models.continuum import ContinuumModel, load_continuum_model, paper_continuum_model
-from dampwing.models.transmission import TransmissionModel
-from dampwing.spectra.arguments import as_number, as_whole_number, wavelength_ranges
+from dampwing.inference.setting_up import within_reach, without_bal
+from dampwing.models.continuum import load_continuum_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.pixels import Pixels
-from dampwing.storage import PathLike
+from dampwing.spectra.prepare import prepare
+from dampwing.spectra.spectrum import Spectrum
 from dampwing.units import C_KMS
 
 LEAST_Z_STEP = 100.0  # km/s; the checks move a redshift with no error by this
+LIKELIHOODS: dict[str, Likelihood] = {"mixture": MixtureLikelihood(), "gaussian": PaperGaussian()}
 
 
-def fit(
-    spectrum: Any,
-    *,
-    z: float,
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observation:
+    """One quasar's spectrum, and what the user knows of the quasar and of the instrument."""
+
+    spectrum: Spectrum
+    z: float
+    abs_mag: float
+    z_err: float = 0.0
+    z_from: str | None = None
+    masks: Sequence[tuple[float, float]] = ()
+    resolution: float | None = None
+
+
+def choose_likelihood(name: str, sampling: Sampling) -> Likelihood:
+    """The likelihood of this name, if the sampler can be used with it."""
+    if not isinstance(name, str) or name not in LIKELIHOODS:
+        raise DampwingError(f"likelihood must be 'mixture' or 'gaussian', not {shown(name)}")
+    if sampling.sampler not in LIKELIHOODS[name].samplers:
+        raise DampwingError(f"the {sampling.sampler} sampler takes the gaussian likelihood only")
+    return LIKELIHOODS[name]
+
+
+def fit_observation(
+    observation: Observation,
+    assumptions: Assumptions,
+    likelihood: Likelihood,
+    sampling: Sampling,
+    checks: bool,
+) -> Contents:
+    """Take a spectrum through every step of a fit."""
+    abs_mag, masks = observation.abs_mag, observation.masks
+    assumptions.transmission.require_covers(observation.z, abs_mag)
+    z, z_err, notes = systemic(observation.z, observation.z_err, observation.z_from)
+    spectrum = observation.spectrum.observed(z)
+    grid = likelihood.default_grid() if assumptions.shipped else assumptions.transmission.grid
+    binned_at = partial(
+        prepare, spectrum, grid=grid, masks=masks, resolution=observation.resolution
+    )
+    redshift = _framed(Redshift(z, z_err, z), spectrum, observation, assumptions)
+    with recalling(spectrum.warnings):
+        binned = _with_notes(binned_at(redshift.frame), notes)
+        inputs = inputs_for(binned, abs_mag, redshift, assumptions, likelihood)
+        contents = fit_binned(inputs, likelihood, sampling, checks)
+    moved = _at_other_redshifts(binned_at, inputs, assumptions, likelihood) if checks else {}
+    return replace(
+        contents,
+        details=contents.details | {"z_from": observation.z_from},
+        provenance=contents.provenance | {"pixels_sha256": spectrum._digests()},
+        checks=contents.checks | moved,
+    )
+
+
+def inputs_for(
+    spectrum: BinnedSpectrum,
     abs_mag: float,
-    z_err: float = 0.0,
-    masks: Iterable[tuple[float, float]] = (),
-    resolution: float | None = None,
-    likelihood: str = "mixture",
-    sampler: str = "grid",
-    draws: int | None = None,
-    seed: int = 0,
-    continuum_model: PathLike | None = None,
-    transmission_model: PathLike | None = None,
-    progress: Callable[[float], None] | None = None,
-    physics: str | None = None,
-    absorber: str | float | None = None,
-    z_from: str | None = None,
-    checks: bool = False,
-) -> Fit:
-    """Measure x_HI and log t_Q from one quasar.
-
-    :param spectrum: a `Spectrum`, an astropy table or a specutils spectrum.
-    :param z: the quasar's systemic redshift, and `z_err` its Gaussian error.
-    :param abs_mag: its absolute AB magnitude at 1450 Å.
-    :param masks: ranges of observed wavelength, in Å, to leave out.
-    :param resolution: the resolving power; it matters only below 1200.
-    :param likelihood: "mixture", or the paper's overconfident "gaussian".
-    :param sampler: "grid" (closed form), "nuts", or "nuts-dense" (Gaussian, with full matrices).
-    :param draws: how many draws to make: 400 for the grid; 1000 a chain for NUTS, after as many
-        of warm-up.
-    :param continuum_model: a file from `dampwing train continuum`, in place of the shipped one.
-    :param transmission_model: likewise, from `dampwing train transmission`.
-    :param progress: called with the fraction done, while NUTS runs.
-    :param physics: the shipped model to use: "sky" (the default), which allows for what the real
-        sky varies, or "paper", the paper's one fixed universe.
-    :param absorber: a proximate DLA: "marginalise", with a prior from its measured incidence and
-        the spectrum's metal lines; "none"; or its redshift. The default is "marginalise", but
-        "none" with the paper's physics or likelihood.
-    :param z_from: the line that `z` was measured on: "cii", "co", "mgii", "civ" or "lya". Its
-        offset from the systemic redshift is applied, and its scatter is added to `z_err`.
-    :param checks: also fit in other ways, and list the results in the summary's "checks".
-    :raises DampwingError: for input that cannot be fitted; the message names the cause.
-    """
-    from dampwing.spectra.prepare import prepare
-    from dampwing.spectra.spectrum import as_spectrum
-
-    z, abs_mag = as_number(z, "z"), as_number(abs_mag, "abs_mag", unit="mag")
-    z_err = 0.0 if z_err is None else as_number(z_err, "z_err")
-    resolution = None if resolution is None else as_number(resolution, "resolution")
-    draws = None if draws is None else as_whole_number(draws, "draws")
-    seed, masks = as_whole_number(seed, "seed"), wavelength_ranges(masks)
-    transmission = choose_transmission_model(transmission_model, physics)
-    transmission.require_covers(z, abs_mag)
-    z, z_err, notes = systemic(z, z_err, z_from)
-    continuum = None if continuum_model is None else load_continuum_model(continuum_model)
-    redshift, observed = Redshift(z, z_err, z), as_spectrum(spectrum).observed(z)
-    if redshift.needs_locating:
-        unit = observed.segments[0].sigma.min()
-        pixels = Pixels.pool(Pixels.of(part, z, masks, unit) for part in observed.segments)
-        redshift = redshift.located(pixels, load_continuum_model(), transmission.at(z, abs_mag))
-    grid: Grid | None = transmission.grid
-    if transmission_model is None:
-        # Finer pixels than the paper's are even further from Gaussian.
-        grid = Grid.uniform() if likelihood == "gaussian" else None
-    options: dict[str, Any] = {
-        "abs_mag": abs_mag,
-        "absorber": absorber,
-        "likelihood": likelihood,
-        "continuum_model": continuum,
-        "transmission_model": transmission,
-        "find_bal": True,
-    }
-    binned_at = partial(prepare, observed, grid=grid, masks=masks, resolution=resolution)
-    with recalling(observed.warnings):
-        binned = binned_at(redshift.frame)
-        binned = replace(binned, notes=(*binned.notes, *notes))
-        options |= {"sampler": sampler, "draws": draws, "seed": seed, "progress": progress}
-        result = fit_binned(binned, z=z, z_err=z_err, find_pulls=True, checks=checks, **options)
-    step = z_err or (1 + z) * LEAST_Z_STEP / C_KMS
-    for other in (z - step, z + step) if checks else ():
-        with suppress(DampwingError):  # past the end of the model or of the data, there is no row
-            moved = fit_binned(binned_at(other), **dict[str, Any](options, sampler="grid"))
-            result._details["checks"].append(
-                checking.row(f"at z = {other:.4f}", moved._grid_posterior)
-            )
-    result._details["z_from"] = z_from
-    result._provenance["pixels_sha256"] = observed._digests()
-    return result
+    redshift: Redshift,
+    assumptions: Assumptions,
+    likelihood: Likelihood,
+) -> Inputs:
+    """A binned spectrum with the assumptions, and with the likelihood's defaults filled in."""
+    return Inputs(
+        spectrum=spectrum,
+        abs_mag=abs_mag,
+        redshift=redshift,
+        continuum=assumptions.continuum or likelihood.default_continuum(),
+        transmission=assumptions.transmission,
+        absorbers=likelihood.absorbers(assumptions, spectrum),
+        light_curve=assumptions.light_curve,
+    )
 
 
 def fit_binned(
-    spectrum: BinnedSpectrum,
-    *,
-    abs_mag: float,
-    z: float | None = None,
-    z_err: float = 0.0,
-    physics: str | None = None,
-    absorber: str | float | None = None,
-    likelihood: str = "mixture",
-    sampler: str = "grid",
-    draws: int | None = None,
-    seed: int = 0,
-    continuum_model: ContinuumModel | None = None,
-    transmission_model: TransmissionModel | None = None,
-    progress: Callable[[float], None] | None = None,
-    find_bal: bool = False,
-    find_pulls: bool = False,
-    checks: bool = False,
-) -> Fit:
-    """`fit`, for a spectrum that is already on the transmission model's grid, or the paper's.
-
-    `z` is the redshift given, if the spectrum was binned at another. `find_bal` masks troughs,
-    and `find_pulls` weighs each pixel and file.
-    """
-    check_method(likelihood, sampler, draws, seed)
-    shipped = paper_continuum_model if likelihood == "gaussian" else load_continuum_model
-    continuum = continuum_model or shipped()
-    transmission = transmission_model or choose_transmission_model(None, physics)
-    redshift = Redshift(spectrum.z if z is None else z, z_err, spectrum.z)
-    absorbers = absorbers_for(absorber, spectrum, likelihood, transmission)
-    choices = Choices(
-        spectrum, abs_mag, continuum, transmission, redshift, absorbers, likelihood == "gaussian"
-    )
-    problem, mixture = choices.set_up(find_bal)
-    choices = replace(choices, spectrum=replace(spectrum, good=problem.spectrum.good))
-    wanted = PRECISIONS if find_pulls else WEIGHTED
-    solution = solve(problem, mixture, absorbers, own_scatter=True, wanted=wanted)
-    # The limits of the diagnostics are set for the mixture, whichever likelihood is used.
-    findings, notes, warnings, poor = findings_of(solution, redshift)
-    warnings += blur_warnings(solution)
-    local = pulls = None
-    if likelihood == "gaussian":
-        solution = solve(problem, mixture.as_gaussians())
-        text = "the Gaussian likelihood is overconfident: these intervals are too narrow"
-        warnings.append(Caution("gaussian_likelihood", text))
-    else:
-        local = LocalLikelihood.of(transmission, solution)
-        if find_pulls:
-            pulls, cautions = influence_of(solution, choices)
-            warnings += cautions
-    details: dict[str, Any] = {
-        "z_err": z_err,
-        "physics": transmission.physics,
-        "likelihood": likelihood,
-        "sampler": sampler.split("-")[0],
+    inputs: Inputs, likelihood: Likelihood, sampling: Sampling, checks: bool = False
+) -> Contents:
+    """The steps after binning: mask any BAL, solve, diagnose, and draw or sample."""
+    provenance = _provenance(inputs, sampling)
+    inputs, solved = _solve_without_bal(within_reach(inputs), likelihood)
+    solution, redshift = solved.solution, inputs.redshift
+    spectrum = solution.components.problem.spectrum
+    findings = findings_of(solved.judged, redshift)
+    warnings = [*findings.warnings, *blur_warnings(solved.judged), *solved.warnings]
+    details = {
+        "z_err": redshift.error,
+        "physics": inputs.transmission.physics,
+        "light_curve": inputs.light_curve,
+        "likelihood": likelihood.name,
+        "sampler": "grid" if sampling.sampler == "grid" else "nuts",
         "metal_systems": spectrum.metals.listed(redshift.given) if spectrum.metals else [],
-        **findings,
+        **findings.entries,
     }
-    if checks:
-        rows = [checking.row(name, one.posterior()) for name, one in checking.other_fits(choices)]
-        as_fitted = checking.row("as fitted", solution.grid_posterior)
-        details["checks"] = [as_fitted, *rows, *checking.topology_rows(local)]
-
-    rng = np.random.default_rng(seed)
-    make_draws: Callable[[], Draws]
-    if sampler == "grid":
-        make_draws = partial(draw_closed_form, solution, draws or SPECTRUM_DRAWS, rng)
-    else:
-        from dampwing.inference.sampling.run import run_nuts
-
-        gaussian = mixture if likelihood == "gaussian" else None
-        sampled = run_nuts(
-            solution, gaussian, draws or 1000, sampler == "nuts-dense", seed, progress
-        )
-        solution, make_draws, details["nuts"] = sampled
+    drawer: Drawer = FromSolution(solution, sampling.draws or SPECTRUM_DRAWS, sampling.seed)
+    if sampling.sampler != "grid":
+        sampled = likelihood.run_nuts(solved, sampling)
+        solution, drawer = sampled.solution, FromStored(sampled.draws)
+        details["nuts"] = sampled.diagnostics
         warnings += sampled.warnings()
-
-    data = np.stack([spectrum.velocity, spectrum.flux, spectrum.sigma])[:, spectrum.good]
-    provenance = {
-        "spectrum_sha256": hashlib.sha256(data.tobytes()).hexdigest(),
-        "continuum_model": continuum.provenance,
-        "transmission_model": transmission.provenance,
-        "seed": seed,
-    }
-    return Fit(
-        float(redshift.given),
-        float(abs_mag),
-        mixture.x_hi,
-        mixture.log_tq,
-        solution.grid_posterior.log_density,
-        (*problem.spectrum.warnings, *warnings),
-        poor,
-        replace(problem.spectrum, notes=(*problem.spectrum.notes, *notes)),
-        details,
-        make_draws,
-        provenance,
-        local,
-        pulls,
+    return Contents(
+        z=float(redshift.given),
+        abs_mag=float(inputs.abs_mag),
+        spectrum=_with_notes(spectrum, findings.notes),
+        posterior=solution.grid_posterior,
+        warnings=(*spectrum.warnings, *warnings),
+        poor_fit=findings.poor_fit,
+        details=details,
+        drawer=drawer,
+        provenance=provenance,
+        local=solved.local,
+        pulls=solved.pulls,
+        checks=_checks(inputs, solved, likelihood) if checks else {},
     )
 
 
-def check_method(likelihood: str, sampler: str, draws: int | None, seed: int) -> None:
-    if likelihood not in ("mixture", "gaussian"):
-        raise DampwingError(f"likelihood must be 'mixture' or 'gaussian', not {likelihood!r}")
-    if sampler not in ("grid", "nuts", "nuts-dense"):
-        raise DampwingError(f"sampler must be 'grid', 'nuts' or 'nuts-dense', not {sampler!r}")
-    if sampler == "nuts-dense" and likelihood != "gaussian":
-        raise DampwingError("the nuts-dense sampler takes the gaussian likelihood only")
-    if draws is not None and draws < 10:
-        raise DampwingError(f"draws must be at least 10, not {draws}")
-    if seed < 0:
-        raise DampwingError(f"the seed must not be negative, but is {seed}")
+def _framed(
+    redshift: Redshift, spectrum: Spectrum, observation: Observation, assumptions: Assumptions
+) -> Redshift:
+    """The redshift, with the frame at the Lyα break if its error is too large to bin at it.
+
+    This comes before cleaning, which must know which side of Lyα each pixel is on.
+    """
+    if not redshift.needs_locating:
+        return redshift
+    z, unit = redshift.given, spectrum.segments[0].sigma.min()
+    pixels = Pixels.pool(Pixels.of(part, z, observation.masks, unit) for part in spectrum.segments)
+    mixture = assumptions.transmission.at(z, observation.abs_mag)
+    return redshift.located(pixels, load_continuum_model(), mixture)
+
+
+def _solve_without_bal(inputs: Inputs, likelihood: Likelihood) -> tuple[Inputs, Solved]:
+    """The inputs with any BAL's troughs masked, and their solution."""
+    problem, mixture = likelihood.set_up(inputs)
+    if (masked := without_bal(inputs, problem)) is not inputs:
+        # The masks change the continuum's level and the forest's depth.
+        problem, mixture = likelihood.set_up(masked)
+    return masked, likelihood.solve(masked, problem, mixture)
+
+
+def _checks(inputs: Inputs, solved: Solved, likelihood: Likelihood) -> dict[str, GridPosterior]:
+    """The posterior as fitted, with less of the data, and under other assumptions."""
+    found = {"as fitted": solved.solution.grid_posterior}
+    for name, part in parts_of(inputs.spectrum).items():
+        found[name] = likelihood.posterior(replace(inputs, spectrum=part))
+    return found | likelihood.checks(inputs, solved)
+
+
+def _at_other_redshifts(
+    binned_at: Callable[[float], BinnedSpectrum],
+    fitted: Inputs,
+    assumptions: Assumptions,
+    likelihood: Likelihood,
+) -> dict[str, GridPosterior]:
+    """The posterior if the redshift were exactly 1σ lower, and 1σ higher."""
+    z, found = fitted.redshift.given, {}
+    step = fitted.redshift.error or (1 + z) * LEAST_Z_STEP / C_KMS
+    for other in (z - step, z + step):
+        with suppress(DampwingError):  # past the end of the model or of the data, there is no row
+            exact = Redshift(other, 0.0, other)
+            inputs = inputs_for(binned_at(other), fitted.abs_mag, exact, assumptions, likelihood)
+            inputs = without_bal(inputs, likelihood.set_up(inputs)[0])
+            found[f"at z = {other:.4f}"] = likelihood.posterior(inputs)
+    return found
+
+
+def _with_notes(spectrum: BinnedSpectrum, notes: Sequence[Remark]) -> BinnedSpectrum:
+    return replace(spectrum, notes=(*spectrum.notes, *notes))
+
+
+def _provenance(inputs: Inputs, sampling: Sampling) -> dict[str, object]:
+    spectrum = inputs.spectrum
+    data = np.stack([spectrum.velocity, spectrum.flux, spectrum.sigma])[:, spectrum.good]
+    return {
+        "spectrum_sha256": hashlib.sha256(data.tobytes()).hexdigest(),
+        "continuum_model": inputs.continuum.provenance,
+        "transmission_model": inputs.transmission.provenance,
+        "seed": sampling.seed,
+    }

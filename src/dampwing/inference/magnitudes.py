@@ -1,10 +1,13 @@
 """M1450 from an apparent magnitude, for a quasar of typical spectrum."""
 
+from typing import Any
+
 import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.igm.cosmology import luminosity_distance_mpc
 from dampwing.models.continuum import load_continuum_model
+from dampwing.spectra.arguments import as_number
 from dampwing.units import LYA, to_wavelength
 
 # Top hats between approximate half-power points, in Å: Pan-STARRS, Mauna Kea, Euclid.
@@ -22,6 +25,17 @@ BANDS = {
 }
 RED_SLOPE = -1.5  # of f_λ beyond the continuum model
 MOST_ABSORBED = 0.5
+
+
+def given_magnitude(abs_mag: Any, apparent_mag: Any, band: Any, z: float) -> float:
+    """M1450 from a user's arguments: `abs_mag`, or else `apparent_mag` with `band`."""
+    if (abs_mag is None) == (apparent_mag is None):
+        raise DampwingError("give either abs_mag, or apparent_mag with band")
+    if (band is None) != (apparent_mag is None):
+        raise DampwingError("apparent_mag and band go together")
+    if apparent_mag is None:
+        return as_number(abs_mag, "abs_mag", unit="mag")
+    return absolute_magnitude(as_number(apparent_mag, "apparent_mag", unit="mag"), str(band), z)
 
 
 def absolute_magnitude(apparent: float, band: str, z: float) -> float:

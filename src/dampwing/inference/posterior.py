@@ -1,4 +1,4 @@
-"""The posterior of (x_HI, log t_Q) on a grid."""
+"""The posterior of (x_HI, log t_Q) on a grid, and the intervals that summarise a posterior."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,29 +6,34 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dampwing.inference.priors import NAMES, Priors
 from dampwing.models.nodes import node_prior, node_widths
 from dampwing.units import Array
 
-REFINEMENT = 5
+REFINEMENT = 5  # steps between two nodes, over which a cumulative distribution is interpolated
 # The two central intervals of a summary: one and two Gaussian sigmas would be 68.3% and 95.4%.
 QUANTILES = {"median": 0.5, "lo68": 0.16, "hi68": 0.84, "lo95": 0.025, "hi95": 0.975}
 LIMITS = {"upper95": 0.95, "lower95": 0.05}
 LEANING = 0.5  # a density that is this much of its peak at an edge has no two-sided interval
 LEAST_EXCLUDED = 0.15  # of the range; a limit that rules out less is mostly the prior's
 
+Interval = dict[str, float]
 
-def interval_of(nodes: Array, density: Array) -> dict[str, float]:
+
+def interval_of(nodes: Array, density: Array) -> Interval:
     """The `QUANTILES` of a density that is linear between nodes, and a limit if it leans."""
     found = dict(zip(QUANTILES, _quantiles(nodes, density, list(QUANTILES.values())), strict=True))
     if max(density[0], density[-1]) >= LEANING * density.max():
         name = "upper95" if density[0] >= density[-1] else "lower95"
         limit = _quantiles(nodes, density, LIMITS[name])
-        if abs(nodes[-(name == "upper95")] - limit) > LEAST_EXCLUDED * np.ptp(nodes):
+        far_end = nodes[-1] if name == "upper95" else nodes[0]
+        if abs(far_end - limit) > LEAST_EXCLUDED * np.ptp(nodes):
             found[name] = limit
     return {name: float(value) for name, value in found.items()}
 
 
-def interval_of_samples(values: Array, weights: Array) -> dict[str, float]:
+def interval_of_samples(values: Array, weights: Array) -> Interval:
+    """The `QUANTILES` of weighted values. The two arrays have one shape."""
     order = np.argsort(values, axis=None)
     weights = weights.ravel()[order]
     cumulative = (np.cumsum(weights) - 0.5 * weights) / weights.sum()
@@ -37,6 +42,8 @@ def interval_of_samples(values: Array, weights: Array) -> dict[str, float]:
 
 
 def _quantiles(nodes: Array, density: Array, levels: ArrayLike) -> Array:
+    if len(nodes) == 1:
+        return np.full(np.shape(levels), nodes[0])
     edges = fine_edges(nodes)
     height = np.interp(edges, nodes, density)
     cumulative = np.cumsum(0.5 * (height[1:] + height[:-1]) * np.diff(edges))
@@ -44,36 +51,71 @@ def _quantiles(nodes: Array, density: Array, levels: ArrayLike) -> Array:
 
 
 def fine_edges(nodes: Array) -> Array:
+    """The nodes, with each step between them cut into `REFINEMENT` equal ones."""
     steps = np.arange((len(nodes) - 1) * REFINEMENT + 1) / REFINEMENT
     return np.interp(steps, np.arange(len(nodes)), nodes)
 
 
 @dataclass(frozen=True, eq=False)
 class GridPosterior:
-    """A density, known up to a constant at the nodes, and bilinear between them."""
+    """A likelihood that is bilinear between nodes, times the priors, which by default are flat."""
 
     x_hi: Array
     log_tq: Array
-    log_density: Array  # (x_hi, log_tq)
+    log_density: Array  # (x_hi, log_tq): ln L, up to a constant
+    given_priors: Priors | None = None
+
+    @cached_property
+    def priors(self) -> Priors:
+        """The priors in force."""
+        return self.given_priors or Priors.flat(self.x_hi, self.log_tq)
+
+    @cached_property
+    def likelihood(self) -> Array:
+        """(x_hi, log_tq): L over the evidence, which is the posterior over the prior."""
+        likelihood = np.exp(np.maximum(self.log_density - self.log_density.max(), -700))
+        return likelihood / (likelihood * self.priors.node_mass).sum()
+
+    @cached_property
+    def node_mass(self) -> Array:
+        """(x_hi, log_tq): the posterior's mass that belongs to each node. It sums to 1."""
+        return self.likelihood * self.priors.node_mass
 
     @cached_property
     def over_prior(self) -> Array:
-        """The density at each node over the uniform prior's."""
-        density = np.exp(self.log_density - self.log_density.max())
-        return density / (density * node_prior(self.x_hi, self.log_tq)).sum()
+        """(x_hi, log_tq): the posterior's density at each node, over that of the flat prior."""
+        return self.node_mass / node_prior(self.x_hi, self.log_tq)
+
+    def marginal_likelihood(self, name: str) -> Array:
+        """(nodes,): `likelihood` against "x_hi" or "log_tq", averaged over the other's prior."""
+        if name == "x_hi":
+            return self.likelihood @ self.priors.log_tq.node_mass
+        return self.priors.x_hi.node_mass @ self.likelihood
 
     def marginal(self, name: str) -> tuple[Array, Array]:
-        """The nodes of "x_hi" or "log_tq", and the marginal density there."""
-        if name == "x_hi":
-            nodes, density = self.x_hi, self.over_prior @ node_widths(self.log_tq)
-        else:
-            nodes, density = self.log_tq, node_widths(self.x_hi) @ self.over_prior
-        return nodes, density / (density @ node_widths(nodes))
+        """Points in "x_hi" or "log_tq", and the marginal density there; one if it is fixed."""
+        prior = self.priors[name]
+        if prior.is_fixed:
+            return prior.points, np.ones(1)
+        density = prior.density * np.interp(
+            prior.points, prior.nodes, self.marginal_likelihood(name)
+        )
+        return prior.points, density / (density @ node_widths(prior.points))
+
+    def intervals(self) -> dict[str, Interval]:
+        """The interval of x_HI and that of log t_Q, by name."""
+        return {name: interval_of(*self.marginal(name)) for name in NAMES}
 
     def information(self, name: str) -> float:
-        """The marginal's divergence from its uniform prior, in nats."""
-        nodes, density = self.marginal(name)
-        return float(density * np.log(density * np.ptp(nodes) + 1e-300) @ node_widths(nodes))
+        """The divergence of a parameter's marginal posterior from its prior, in nats."""
+        ratio = self.marginal_likelihood(name)
+        return float(ratio * np.log(ratio + 1e-300) @ self.priors[name].node_mass)
 
     def quantiles(self, name: str, levels: ArrayLike) -> Array:
+        """The values of a parameter below which these shares of its posterior lie."""
         return _quantiles(*self.marginal(name), levels)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, 2) draws of x_HI and log t_Q."""
+        mass = self.node_mass.ravel()
+        return self.priors.draw_at(rng.choice(len(mass), count, p=mass / mass.sum()), rng)

@@ -20,6 +20,7 @@ RED_OF_LYA = 2_000.0  # km/s; the continuum's level is first read redward of thi
 ZERO_SIGMA = 0.3
 LARGE_LEVEL = 0.08  # a fault of the reduction this large is seldom the same at all wavelengths
 ZERO_DRIFT = 0.03  # how far the level in the fitted forest may be from that blueward of it
+FILLED_IN = 0.02  # the assumed share of spectra whose forest was replaced by a continuum
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +125,7 @@ class Problem:
         mean, sigma = np.zeros(2), np.full(2, ZERO_SIGMA)
         if self.spectrum.black is not None and self.zero_guess is not None:
             level, noise = self.spectrum.black / self.scale
-            # A level near the continuum's is no level: that forest has been filled in.
-            variance = noise**2 + ZERO_DRIFT**2 + (level / (2 * ZERO_SIGMA)) ** 8
-            share = ZERO_SIGMA**2 / (ZERO_SIGMA**2 + variance)
-            mean[0], sigma[0] = share * level, np.sqrt(share * variance)
+            mean[0], sigma[0] = _level_given_forest(level, np.hypot(noise, ZERO_DRIFT))
         return mean - self.zero_taken, sigma
 
     @cached_property
@@ -161,3 +159,19 @@ class Problem:
         flux = self._flux[rows] / self.scale
         variance, zero = (spectrum.sigma[rows] / self.scale) ** 2, self.zero_columns[:, rows]
         return Rows(flux, variance, spectrum.velocity[rows], pixels, response, zero)
+
+
+def _level_given_forest(faintest: float, error: float) -> tuple[float, float]:
+    """The mean and σ of the zero level, given the faintest flux of the forest beyond the grid.
+
+    All are in units of the continuum. That flux is the level plus `error`, unless the forest was
+    filled in: then it is 1 ± ZERO_SIGMA, and the level keeps its prior. The two cases are weighed
+    by their evidence, and the Gaussian has the moments of their mixture.
+    """
+    variance = ZERO_SIGMA**2 + error**2
+    log_odds = np.log(FILLED_IN / (1 - FILLED_IN)) + (2 * faintest - 1) / (2 * variance)
+    filled = 0.5 + 0.5 * np.tanh(log_odds / 2)
+    measured = ZERO_SIGMA**2 / variance * faintest
+    measured_variance = ZERO_SIGMA**2 / variance * error**2
+    spread = (1 - filled) * (measured_variance + filled * measured**2) + filled * ZERO_SIGMA**2
+    return float((1 - filled) * measured), float(np.sqrt(spread))

@@ -9,7 +9,6 @@ from dampwing.inference.posterior import QUANTILES, interval_of
 from dampwing.models.continuum import ContinuumModel
 from dampwing.models.mixture import Mixture
 from dampwing.models.profiles import count_near
-from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.pixels import Cells, Pixels
 from dampwing.units import C_KMS, Array
 
@@ -89,12 +88,10 @@ class Redshift:
         weights = np.exp(self._log_prior(offsets))
         return offsets, weights / weights.sum()
 
-    def within_reach(self, spectrum: BinnedSpectrum) -> BinnedSpectrum:
-        """Without the bluest pixels, which the model leaves uncovered once it is moved redward."""
-        if spectrum.response is not None:
-            return spectrum
-        bluest = spectrum.grid.edges[0] + min(2 * self.sigma, REACH)
-        return replace(spectrum, good=spectrum.good & (spectrum.velocity > bluest))
+    @property
+    def margin(self) -> float:
+        """How much of its blue end the model may leave uncovered when it is displaced, km/s."""
+        return min(2 * self.sigma, REACH)
 
     def interval(self, offsets: Array, likelihood: Array) -> dict[str, float]:
         """From the likelihood of each displacement."""

@@ -1,202 +1,176 @@
-"""The result of a fit, and its file."""
+"""The result of a fit, as users hold it."""
 
-import json
-from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from dampwing import storage
-from dampwing.errors import Caution
+from dampwing.inference import tables
+from dampwing.inference.contents import Contents, flags_of
 from dampwing.inference.display import as_html, interval_text
-from dampwing.inference.local import LocalLikelihood
-from dampwing.inference.posterior import LIMITS, QUANTILES, GridPosterior, interval_of
-from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import Grid
+from dampwing.inference.draws import Draws
+from dampwing.inference.posterior import LIMITS, QUANTILES, Interval
+from dampwing.inference.priors import NAMES, PriorLike
 from dampwing.units import Array
 
-KIND = "fit"
-FORMAT_VERSION = 3
-UNCODED = "uncoded"  # the flag of a warning that was stored before format 3
-SPECTRUM_ARRAYS = ("velocity", "flux", "sigma", "good", "response", "telluric")
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Joint draws from the posterior, in the spectrum's own flux units.
-
-    `theta` has columns x_HI and log t_Q. `eta` has s_norm, the PCA coefficients, and the
-    continuum's velocity shift in km/s. `continuum` and `model` (the continuum times the
-    transmission) have one column for each model pixel; their row i belongs to row `spectra_of[i]`
-    of `theta` and `eta`.
-    """
-
-    theta: Array
-    eta: Array
-    continuum: Array
-    model: Array
-    spectra_of: Array
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """What `dampwing.fit` returns and `Fit.load` reads. Do not build one yourself."""
 
-    z: float
-    abs_mag: float
-    x_hi: Array
-    """The grid's nodes in the neutral fraction."""
-    log_tq: Array
-    """The grid's nodes in log10 of the lifetime in years."""
-    log_likelihood: Array
-    """ln L at the nodes, up to a constant, with everything else marginalised."""
-    warnings: tuple[str, ...]
-    poor_fit: bool
-    """Whether the goodness of fit says that the result should not be trusted."""
-    _spectrum: BinnedSpectrum
-    _details: dict[str, Any]  # settings, goodness of fit, the sampler's diagnostics
-    _make_draws: Callable[[], Draws]
-    _provenance: dict[str, Any] = field(default_factory=dict)
-    _local: LocalLikelihood | None = None  # format 1 and the Gaussian likelihood have none
-    _pulls: Array | None = None  # of each value, on the median of x_HI; since format 3
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+
+    @property
+    def z(self) -> float:
+        """The systemic redshift that was given, after any offset for `z_from`."""
+        return self._contents.z
+
+    @property
+    def abs_mag(self) -> float:
+        """The absolute AB magnitude at 1450 Å."""
+        return self._contents.abs_mag
+
+    @property
+    def x_hi(self) -> Array:
+        """The grid's nodes in the neutral fraction."""
+        return self._contents.posterior.x_hi
+
+    @property
+    def log_tq(self) -> Array:
+        """The grid's nodes in log10 of the lifetime in years."""
+        return self._contents.posterior.log_tq
+
+    @property
+    def log_likelihood(self) -> Array:
+        """ln L at the nodes, (x_hi, log_tq), up to a constant, with all else marginalised."""
+        return self._contents.posterior.log_density
+
+    @property
+    def posterior(self) -> Array:
+        """The posterior density at the nodes, (x_hi, log_tq). It is bilinear between them.
+
+        A prior that is narrower than the nodes' spacing shares its mass among those around it.
+        """
+        return self._contents.posterior.over_prior / (np.ptp(self.x_hi) * np.ptp(self.log_tq))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each thing that could move the result."""
+        return self._contents.warnings
 
     @property
     def flags(self) -> tuple[str, ...]:
         """A short, stable code for each of the `warnings`, in the same order."""
-        return tuple(getattr(warning, "code", UNCODED) for warning in self.warnings)
-
-    @cached_property
-    def draws(self) -> Draws:
-        """Draws of θ, η, the continuum and the model flux, made on first use."""
-        return self._make_draws()
-
-    @cached_property
-    def _grid_posterior(self) -> GridPosterior:
-        return GridPosterior(self.x_hi, self.log_tq, self.log_likelihood)
+        return flags_of(self.warnings)
 
     @property
-    def posterior(self) -> Array:
-        """The posterior density at the nodes, (x_hi, log_tq). It is bilinear between them."""
-        return self._grid_posterior.over_prior / (np.ptp(self.x_hi) * np.ptp(self.log_tq))
+    def poor_fit(self) -> bool:
+        """Whether the goodness of fit says that the result should not be trusted."""
+        return self._contents.poor_fit
+
+    @property
+    def draws(self) -> Draws:
+        """Draws of θ, η, the continuum and the model flux, made on first use."""
+        return self._contents.draws
 
     @property
     def wavelength(self) -> Array:
         """The rest wavelength, in Å, of each column of `draws.continuum` and `draws.model`."""
-        return self._spectrum.grid.wavelength
+        return self._contents.spectrum.grid.wavelength
+
+    @property
+    def data(self) -> "Table":
+        """The data beside the model, as an astropy table with a row for each binned pixel.
+
+        `wave` and `rest` are in Å. `flux` and `sigma` are in the spectrum's own units, and `used`
+        says whether they were fitted. `pull` is the median of x_HI less what it would be without
+        the pixel, under the flat priors; it is NaN where a fit holds none.
+
+        `continuum`, `transmission` and `model` are posterior medians, and each has its 68% band in
+        `_lo68` and `_hi68`. The model includes the zero level, so the residual is `flux - model`.
+        """
+        return tables.pixel_table(self._contents)
+
+    @property
+    def dropped(self) -> "Table":
+        """The observed ranges that were left out, as a table of `low`, `high` (Å) and `reason`."""
+        return tables.dropped_table(self._contents)
+
+    def with_prior(
+        self, *, x_hi: PriorLike | None = None, log_tq: PriorLike | None = None
+    ) -> "Fit":
+        """The same fit under other priors. A parameter that is not named keeps the prior it has.
+
+        Each may be a value, a (mean, sigma), or a function that gives the density. The intervals,
+        local quantities, checks, draws and plots follow the priors, and the likelihood does not.
+        The absorber, zero level, redshift and warnings stay those of the flat priors.
+
+        A fit that was loaded, unpickled or sampled by NUTS cannot draw new spectra. Each new draw
+        of x_HI and log t_Q then takes the spectra of a stored draw near it.
+        """
+        contents = self._contents
+        return Fit(contents.with_priors(contents.posterior.priors.changed(x_hi, log_tq)))
 
     def summary(self) -> dict[str, Any]:
         """Medians, the ends of central intervals, limits and warnings: what `--json` prints."""
-        summary: dict[str, Any] = {}
-        for column, name in enumerate(("x_hi", "log_tq")):
-            summary[name] = interval_of(*self._grid_posterior.marginal(name))
-            if self._details["sampler"] == "nuts":
-                levels = [(QUANTILES | LIMITS)[key] for key in summary[name]]
-                values = np.quantile(self.draws.theta[:, column], levels).tolist()
-                summary[name] = dict(zip(summary[name], values, strict=True))
-        if self._local is not None:
-            summary |= self._local.summary(self._spectrum.z)
-        return summary | {
+        contents, priors = self._contents, self._contents.posterior.priors
+        summary: dict[str, Any] = self._intervals()
+        if contents.local is not None:
+            summary |= contents.local.summary(contents.spectrum.z, priors=priors)
+        summary |= {
             "warnings": [str(warning) for warning in self.warnings],
             "flags": list(self.flags),
             "poor_fit": self.poor_fit,
             "z": self.z,
             "abs_mag": self.abs_mag,
+            "prior": priors.summary(),
             "metal_systems": [],  # for a fit stored before they were sought
-            **self._details,
-            "notes": [str(note) for note in self._spectrum.notes],
+            **contents.details,
+            "notes": [str(note) for note in contents.spectrum.notes],
         }
+        if contents.checks:
+            summary["checks"] = [
+                {"name": name}
+                | replace(one, given_priors=priors.on(one.x_hi, one.log_tq)).intervals()
+                for name, one in contents.checks.items()
+            ]
+        elif not priors.is_flat:  # before format 4, the checks were stored as intervals only
+            summary.pop("checks", None)
+        return summary
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the draws, and not the models that would make them."""
-        return vars(self) | {"_make_draws": partial(copy, self.draws)}
+    def _intervals(self) -> dict[str, Interval]:
+        """Those of x_HI and log t_Q: from NUTS's draws if it ran under these priors."""
+        intervals = self._contents.posterior.intervals()
+        if self._contents.details["sampler"] == "nuts" and self._contents.posterior.priors.is_flat:
+            for name, values in zip(NAMES, self.draws.theta.T, strict=True):
+                levels = [(QUANTILES | LIMITS)[key] for key in intervals[name]]
+                ends = np.quantile(values, levels).tolist()
+                intervals[name] = dict(zip(intervals[name], ends, strict=True))
+        return intervals
 
     def __repr__(self) -> str:
-        summary = self.summary()
-        x_hi, log_tq = (interval_text(summary[name]) for name in ("x_hi", "log_tq"))
+        x_hi, log_tq = map(interval_text, self._intervals().values())
         return f"<Fit x_HI = {x_hi}, log t_Q = {log_tq}, {len(self.warnings)} warnings>"
 
     def _repr_html_(self) -> str:
-        names = ("x_hi", "log_tq")
-        return as_html(self.summary(), {n: self._grid_posterior.marginal(n) for n in names})
+        posterior = self._contents.posterior
+        free = [name for name in NAMES if not posterior.priors[name].is_fixed]
+        return as_html(self.summary(), {name: posterior.marginal(name) for name in free})
 
     def save(self, path: storage.PathLike) -> None:
         """Write the whole result as HDF5, atomically."""
-        spectrum, draws = self._spectrum, self.draws
-        text = {
-            "details": self._details,
-            "warnings": self.warnings,
-            "flags": self.flags,
-            "notes": spectrum.notes,
-            "spectrum_warnings": spectrum.warnings,
-        }
-        with storage.create_hdf5(path, KIND, FORMAT_VERSION, self._provenance) as file:
-            file.attrs.update(z=self.z, abs_mag=self.abs_mag, poor_fit=self.poor_fit)
-            file["text"] = json.dumps(text)
-            for name in ("x_hi", "log_tq", "log_likelihood"):
-                file[name] = getattr(self, name)
-            if self._local is not None:
-                self._local.write(file.create_group("local"))
-            if self._pulls is not None:
-                file["pulls"] = self._pulls
-            group = file.create_group("spectrum")
-            group["velocity_edges"] = spectrum.grid.edges
-            group.attrs["z"] = spectrum.z
-            for name in SPECTRUM_ARRAYS:
-                if getattr(spectrum, name) is not None:
-                    group[name] = getattr(spectrum, name)
-            _write_draws(file.create_group("draws"), draws)
+        self._contents.save(path)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "Fit":
         """Read a result that `save` or `dampwing fit --out` wrote."""
-        with storage.open_hdf5(path, KIND, FORMAT_VERSION) as file:
-            text, z = json.loads(file["text"][()]), float(file.attrs["z"])
-            group = file["spectrum"]
-            spectrum = BinnedSpectrum(
-                Grid(group["velocity_edges"][()]),
-                float(group.attrs.get("z", z)),
-                notes=tuple(text["notes"]),
-                warnings=tuple(text["spectrum_warnings"]),
-                **{name: group[name][()] for name in SPECTRUM_ARRAYS if name in group},
-            )
-            draws = _read_draws(file["draws"])
-            flags = text.get("flags", [UNCODED] * len(text["warnings"]))
-            return cls(
-                z,
-                float(file.attrs["abs_mag"]),
-                file["x_hi"][()],
-                file["log_tq"][()],
-                file["log_likelihood"][()],
-                tuple(map(Caution, flags, text["warnings"])),
-                bool(file.attrs["poor_fit"]),
-                spectrum,
-                text["details"],
-                partial(copy, draws),
-                storage.read_provenance(file),
-                LocalLikelihood.read(file["local"]) if "local" in file else None,
-                file["pulls"][()] if "pulls" in file else None,
-            )
+        return cls(Contents.load(path))
 
 
-def _read_draws(group: h5py.Group) -> Draws:
-    stored = (group[item.name] for item in fields(Draws))
-    return Draws(*(a[()] * a.attrs.get("scale", 1) for a in stored))
-
-
-def _write_draws(group: h5py.Group, draws: Draws) -> None:
-    """The two large arrays are stored short, each with a "scale" to multiply it by."""
-    for name in ("theta", "eta", "spectra_of"):
-        group[name] = getattr(draws, name)
-    # Single precision cannot hold every unit of flux.
-    scale = np.abs(draws.continuum).max()
-    group["continuum"] = (draws.continuum / scale).astype(np.float32)
-    group["continuum"].attrs["scale"] = scale
-    # To 1.5e-5 of each pixel's largest draw, which is far finer than the draws' scatter.
-    largest = np.abs(draws.model).max(axis=0)
-    scale = np.maximum(largest / np.iinfo(np.int16).max, np.finfo(float).tiny)
-    group["model"] = np.rint(draws.model / scale).astype(np.int16)
-    group["model"].attrs["scale"] = scale
+def contents_of(fit: Fit) -> Contents:
+    """What a fit holds, for the package's own use."""
+    return fit._contents

@@ -5,15 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dampwing.models.nodes import node_prior
 from dampwing.models.profiles import count_near, wing_extension
-from dampwing.models.weights import OnePerNode, Weights
+from dampwing.models.weights import Weights
 from dampwing.spectra.binning.grid import Grid, averaging_matrix
 from dampwing.units import Array
-
-# No weight is ever zero, and the rarest components would set a dark pixel's variance. So moments
-# leave out those that together hold this share of the weight.
-STRAY = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,43 +94,11 @@ class Mixture:
         moved = averaging_matrix(edges, self.grid.edges[: near + 2]) @ self.bases[0]
         return wing_extension(self.grid) @ moved
 
-    def moments(self) -> tuple[Array, Array, Array]:
-        """The basis, and the mean and covariance of v at each node: the paper's ⟨t⟩ and C_t."""
-        means, factors = self.means.astype(float), self.factors.astype(float)
-        second = factors @ factors.mT + means[:, :, None] * means[:, None, :]
-        usage = self.weights.mean(axis=0, dtype=float)
-        rising = np.sort(usage)
-        weights = self.weights * (usage >= rising[np.cumsum(rising) > STRAY][0])
-        weights = weights / weights.sum(axis=1, keepdims=True, dtype=float)
-        mean, second = weights @ means, np.tensordot(weights, second, axes=1)
-        basis = self.bases[0]
-        if len(self.bases) > 1:
-            basis = wing_extension(self.grid)
-            near = self.bases[:, : basis.shape[1]]
-            mean = mean @ np.tensordot(self.offset_weights, near, axes=1).T
-            second = sum(
-                w * b @ second @ b.T for w, b in zip(self.offset_weights, near, strict=True)
-            )
-        covariance = second - mean[:, :, None] * mean[:, None, :]
-        return basis, mean, covariance + 1e-10 * np.eye(mean.shape[1])
-
-    def as_gaussians(self) -> "Mixture":
-        """The paper's approximation: one Gaussian at each node, with matching moments."""
-        basis, mean, covariance = self.moments()
-        return replace(
-            self,
-            bases=basis[None],
-            offsets=np.zeros(1),
-            offset_weights=np.ones(1),
-            tail=np.zeros(len(mean)),
-            gaussians=Gaussians(mean, np.linalg.cholesky(covariance).astype(np.float32)),
-            weighting=OnePerNode(node_prior(self.x_hi, self.log_tq).ravel()),
-        )
-
-    def draw(self, node: int, rng: np.random.Generator) -> Array:
-        """One transmission profile at a node."""
-        weights = self.weighting.at(node).astype(float)
-        k = rng.choice(len(weights), p=weights / weights.sum())
-        j = rng.choice(len(self.bases), p=self.offset_weights)
-        v = self.means[k] + self.factors[k] @ rng.standard_normal(self.means.shape[1])
-        return 1 - self.bases[j] @ v
+    def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
+        """(draws, pixels): a transmission profile at each of `nodes`, with no outliers."""
+        distinct, which = np.unique(nodes, return_inverse=True)
+        cumulative = np.cumsum([self.weighting.at(node) for node in distinct], axis=1, dtype=float)
+        cumulative = cumulative[which] / cumulative[which, -1:]
+        k = (cumulative < rng.random((len(nodes), 1))).sum(axis=1)
+        scatter = self.factors[k] @ rng.standard_normal((len(k), self.means.shape[1], 1))
+        return 1 - (self.means[k] + scatter[..., 0]) @ self.bases[0].T

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from dampwing import storage
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, shown
 from dampwing.models import network
 from dampwing.models.mixture import Gaussians, Mixture
 from dampwing.models.nodes import hat_weights, node_prior
@@ -20,6 +20,7 @@ from dampwing.units import Array
 KIND = "transmission model"
 FORMAT_VERSION = 2
 SHIPPED_MODELS = {"sky": "transmission.h5", "paper": "transmission_paper.h5"}
+STEADY = "steady"  # the light curve of a quasar that has always been as bright as today
 ARRAYS = ("x_hi", "log_tq", "z_range", "abs_mag_range", "basis", "means", "lifetimes", "tail")
 
 # A model trained at a single z and M1450 still serves values rounded from them.
@@ -63,6 +64,14 @@ class TransmissionModel:
                 f"{low:g} to {high:g}; {remedy}"
             )
 
+    def require_light_curve(self, name: object) -> None:
+        """Refuse a light curve that the model was not trained on."""
+        if not isinstance(name, str) or name not in self.light_curves:
+            raise DampwingError(
+                f"light_curve must be {' or '.join(map(repr, self.light_curves))} with this "
+                f"transmission model, not {shown(name)}"
+            )
+
     def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
         """The mixture for one quasar, as a spectrum of that `network.depth_of` sees it."""
         self.require_covers(z, abs_mag)
@@ -98,10 +107,21 @@ class TransmissionModel:
             self.tail,
         )
 
+    def in_universe(
+        self, background: float | None, temperature: float | None, topology: str | None
+    ) -> "TransmissionModel":
+        """The same model, with each of the shared parameters that is given known."""
+        return replace(self, universes=self.universes.fixed(background, temperature, topology))
+
     @property
     def physics(self) -> str | None:
         """The named set of physics that its sightlines were simulated with, if any."""
         return self.provenance.get("physics")
+
+    @property
+    def light_curves(self) -> tuple[str, ...]:
+        """The kinds of light curve that it was trained on."""
+        return (STEADY,)
 
     @cached_property
     def coarsened(self) -> "TransmissionModel":
@@ -147,7 +167,7 @@ def load_transmission_model(
     path: storage.PathLike | None = None, *, physics: str = "sky"
 ) -> TransmissionModel:
     """A user's model, or the one shipped for `physics`."""
-    if physics not in SHIPPED_MODELS:
+    if not isinstance(physics, str) or physics not in SHIPPED_MODELS:
         raise DampwingError(f"physics must be 'sky' or 'paper', not {physics!r}")
     if path is None:
         return _shipped(physics)

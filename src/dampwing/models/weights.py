@@ -31,25 +31,6 @@ class Weights(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class OnePerNode:
-    """Component k is certain at node k: the paper's Gaussians."""
-
-    marginal: Array
-
-    def of(self, components: Array) -> Array:
-        return (np.arange(len(self.marginal))[:, None] == components).astype(np.float32)
-
-    def at(self, node: int) -> Array:
-        return np.arange(len(self.marginal)) == node
-
-    def mix_locally(self, values: Array) -> Array:
-        return values
-
-    def at_nodes(self, local: Array) -> Array:
-        return local
-
-
-@dataclass(frozen=True, eq=False)
 class LocalWeights:
     """π_k ∝ odds[k, setting] × tilt[k, background and temperature].
 

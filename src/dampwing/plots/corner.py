@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dampwing.inference.local import LocalLikelihood
-from dampwing.inference.posterior import GridPosterior
-from dampwing.inference.result import Fit
+from dampwing.inference.priors import Prior, Priors
+from dampwing.inference.result import Fit, contents_of
 from dampwing.models.nodes import hat_weights, node_widths
 from dampwing.units import Array
 
@@ -21,6 +21,7 @@ SYMBOLS = {
 }
 UNITS = {"x_hi": "", "log_tq": " (yr)", "log_n_hi": " (cm⁻²)", "r_patch": " (cMpc)"}
 LINE, INNER, OUTER = "#0072B2", "#559FCB", "#BBD9EC"
+POINTS = 101  # across x_HI and across log t_Q
 BINS, SMOOTHING = 60, 1.5  # of a local quantity; the second in bins
 
 
@@ -28,24 +29,29 @@ class Corner:
     """The points along each axis, and densities on them: by one name, or by a pair in order."""
 
     def __init__(self, fit: Fit) -> None:
-        posterior = GridPosterior(fit.x_hi, fit.log_tq, fit.log_likelihood)
-        self.points = {"x_hi": fit.x_hi, "log_tq": fit.log_tq}
-        self.marginals = {name: posterior.marginal(name)[1] for name in self.points}
-        self.pairs = {("x_hi", "log_tq"): posterior.over_prior}
-        if fit._local is not None and fit._local.cells is not None:
-            self._add_local(fit._local, fit._local.cells.values(fit._spectrum.z))
+        contents = contents_of(fit)
+        posterior, local = contents.posterior, contents.local
+        self.points: dict[str, Array] = {}
+        self._from_nodes: dict[str, Array] = {}  # (points, nodes): a node's mass as a density
+        for name in ("x_hi", "log_tq"):
+            self.points[name], self._from_nodes[name] = _spread(posterior.priors[name])
+        joint = self._from_nodes["x_hi"] @ posterior.node_mass @ self._from_nodes["log_tq"].T
+        self.marginals = {"x_hi": joint.sum(axis=1), "log_tq": joint.sum(axis=0)}
+        self.pairs = {("x_hi", "log_tq"): joint}
+        if local is not None and local.cells is not None:
+            self._add_local(local, local.cells.values(contents.spectrum.z), posterior.priors)
 
-    def _add_local(self, local: LocalLikelihood, members: Array) -> None:
-        joint = local.joint()
+    def _add_local(self, local: LocalLikelihood, members: Array, priors: Priors) -> None:
+        joint = local.joint(priors=priors)
         mass, shapes = joint.sum(axis=(0, 2)), {}
-        lifetimes = hat_weights(local.log_tq, self.points["log_tq"]) / node_widths(local.log_tq)
+        lifetimes = _spread(priors.log_tq.on_nodes(local.log_tq))[1]
         for name, values in zip(("log_n_hi", "r_patch"), np.moveaxis(members, -1, 0), strict=True):
             shown = values[mass > 0.02 * mass.max()]
             points = np.linspace(shown.min(), shown.max() + 1e-3, BINS)
             distance = (values[..., None] - points) / (SMOOTHING * (points[1] - points[0]))
             shapes[name] = shape = np.exp(-0.5 * distance**2).mean(axis=1)
             self.points[name], self.marginals[name] = points, mass @ shape
-            self.pairs["x_hi", name] = joint.sum(axis=2) @ shape / node_widths(local.x_hi)[:, None]
+            self.pairs["x_hi", name] = self._from_nodes["x_hi"] @ joint.sum(axis=2) @ shape
             self.pairs["log_tq", name] = lifetimes @ joint.sum(axis=0).T @ shape
         self.pairs["log_n_hi", "r_patch"] = shapes["log_n_hi"].T * mass @ shapes["r_patch"]
 
@@ -82,8 +88,20 @@ class Corner:
         return self.marginals[name] / (self.marginals[name] @ node_widths(self.points[name]))
 
 
+def _spread(prior: Prior) -> tuple[Array, Array]:
+    """Even points across a parameter's range, and each node's mass as a density on them.
+
+    The second is (points, nodes). A prior narrower than the points' spacing is drawn that wide.
+    """
+    points = np.linspace(prior.nodes[0], prior.nodes[-1], POINTS)
+    shares = hat_weights(points, prior.points).T @ prior.shares
+    if prior.is_flat:
+        shares = hat_weights(prior.nodes, points) * node_widths(points)[:, None]
+    return points, shares / (shares.sum(axis=0) + 1e-300) / node_widths(points)[:, None]
+
+
 def _contours(axes: Axes, across: Array, up: Array, density: Array) -> None:
-    fine = [np.linspace(points[0], points[-1], 80) for points in (across, up)]
+    fine = [np.linspace(points[0], points[-1], POINTS) for points in (across, up)]
     density = hat_weights(across, fine[0]) @ density @ hat_weights(up, fine[1]).T
     ordered = np.sort(density, axis=None)[::-1]
     heights = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), (0.95, 0.68))]

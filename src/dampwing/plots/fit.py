@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from dampwing.inference.display import DIGITS
-from dampwing.inference.result import Fit
+from dampwing.inference.priors import NAMES
+from dampwing.inference.result import Fit, contents_of
 from dampwing.plots.corner import INNER, OUTER, SYMBOLS, Corner
 from dampwing.plots.style import Picture, house_style
 from dampwing.spectra.arguments import require_type
@@ -38,7 +39,8 @@ class Truth:
 def plot_spectrum(fit: Fit, *, title: str = "", truth: Truth | None = None) -> Figure:
     """The data, with the continuum and the model flux. `truth` is for dampwing's own mocks."""
     require_type(fit, Fit, "fit", "the result of dampwing.fit")
-    rows = (1.0,) if fit._pulls is None else (1.0, 0.22)
+    contents = contents_of(fit)
+    rows = (1.0,) if contents.pulls is None else (1.0, 0.22)
     figure = Picture(figsize=(12, 4.2 * sum(rows)))  # a layout engine would draw it twice
     margins = {"left": 0.07, "right": 0.985, "bottom": 0.115, "top": 0.92}
     margins |= {"wspace": 0.09, "hspace": 0.06}
@@ -48,8 +50,8 @@ def plot_spectrum(fit: Fit, *, title: str = "", truth: Truth | None = None) -> F
     )
     blue, red = panels[0]
     draw_spectrum(blue, red, fit, truth)
-    if fit._pulls is not None:
-        _draw_pulls(panels[1], fit._spectrum.velocity, fit._pulls)
+    if contents.pulls is not None:
+        _draw_pulls(panels[1], contents.spectrum.velocity, contents.pulls)
     figure.supxlabel("rest wavelength (Å)", fontsize="medium")
     red.legend(loc="upper right", ncols=2, fontsize="small", framealpha=0.85)
     blue.set_title(title, loc="left", y=1.0, parse_math=False)
@@ -62,7 +64,8 @@ def plot_spectrum(fit: Fit, *, title: str = "", truth: Truth | None = None) -> F
 
 def draw_spectrum(blue: Axes, red: Axes, fit: Fit, truth: Truth | None = None) -> None:
     """Bands hold 68%: of the continuum, and of the model flux with the data's noise added."""
-    spectrum, draws = fit._spectrum, fit.draws
+    contents = contents_of(fit)
+    spectrum, draws = contents.spectrum, fit.draws
     level = np.median(draws.eta[:, 0])
     wave = to_wavelength(spectrum.velocity)
     flux, sigma = (
@@ -71,7 +74,7 @@ def draw_spectrum(blue: Axes, red: Axes, fit: Fit, truth: Truth | None = None) -
     model = draws.model if spectrum.response is None else draws.model @ spectrum.response.T
     low, model, high = np.quantile(model / level, (0.16, 0.5, 0.84), axis=0)
     at_1285 = np.interp(1285.0, fit.wavelength, np.median(draws.continuum, axis=0))
-    flux -= fit._details.get("zero_level", {}).get("median", 0.0) * at_1285 / level
+    flux -= contents.details.get("zero_level", {}).get("median", 0.0) * at_1285 / level
     spread = np.hypot(0.5 * (high - low), np.nan_to_num(sigma))
     continuum = np.quantile(draws.continuum / level, (0.16, 0.5, 0.84), axis=0)
 
@@ -86,7 +89,7 @@ def draw_spectrum(blue: Axes, red: Axes, fit: Fit, truth: Truth | None = None) -
             where="mid",
             color="k",
             lw=1.0,
-            label="data − zero level" if "zero_level" in fit._details else "data",
+            label="data − zero level" if "zero_level" in contents.details else "data",
             zorder=3,
         )
         axes.step(wave, sigma, where="mid", color=NOISE, lw=0.8, label=r"$1\sigma$ noise")
@@ -131,10 +134,10 @@ def _draw_pulls(panels: Array, velocity: Array, pulls: Array) -> None:
 
 def _mark_metal_lines(axes: Axes, fit: Fit, limits: tuple[float, float]) -> None:
     """A tick at each line that was seen, and at its system's Lyα."""
-    transform = axes.get_xaxis_transform()
-    for system in fit._details.get("metal_systems", ()):
+    transform, contents = axes.get_xaxis_transform(), contents_of(fit)
+    for system in contents.details.get("metal_systems", ()):
         rest = np.array([LYA, *(LINES[name][0] for name in system["lines"])])
-        wave = rest * (1 + system["z"]) / (1 + fit._spectrum.z)
+        wave = rest * (1 + system["z"]) / (1 + contents.spectrum.z)
         wave, label = (
             wave[(wave > limits[0]) & (wave < limits[1])],
             f"metals, z = {system['z']:.4f}",
@@ -145,6 +148,8 @@ def _mark_metal_lines(axes: Axes, fit: Fit, limits: tuple[float, float]) -> None
 def _value_text(name: str, interval: dict[str, float], before_limit: str = " ") -> str:
     symbol, digits = SYMBOLS[name], DIGITS.get(name, 2)
     median, low, high = (interval[key] for key in ("median", "lo68", "hi68"))
+    if name in NAMES and interval["lo95"] == interval["hi95"]:
+        return f"{symbol} = {median:g}{before_limit}(fixed)"
     ends = f"^{{+{high - median:.{digits}f}}}_{{-{median - low:.{digits}f}}}"
     text = f"{symbol} = {median:.{digits}f}${ends}$"
     for key, sign in (("upper95", "<"), ("lower95", ">")):

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from dampwing.errors import DampwingError
-from dampwing.inference.result import KIND, Fit
+from dampwing.inference.contents import KIND
+from dampwing.inference.result import Fit
 from dampwing.population.catalog.entries import records_of
 from dampwing.population.catalog.results import FIT, INDEX, QUASARS, Results, why_unfitted
 from dampwing.storage import kind_of

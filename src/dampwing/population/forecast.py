@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.noise import TELESCOPES
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.errors import DampwingError
+from dampwing.forward.noise import TELESCOPES
 from dampwing.igm.medium.topology import FIDUCIAL
 from dampwing.inference.absorbers import INCIDENCE
 from dampwing.inference.result import Fit

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from dampwing.errors import Caution, DampwingError
-from dampwing.inference.result import Fit
+from dampwing.inference.result import Fit, contents_of
 from dampwing.population.finding import Found, find_fits
 from dampwing.population.survey import Survey
 from dampwing.population.topology import OwnTopology
@@ -69,7 +69,8 @@ def _with_exclusions(found: list[Found], exclude: set[str], source: str) -> list
 
 def _hashes_of_spectrum(fit: Fit) -> list[str]:
     """Of its binned values, and of each file's pixels unless an earlier release stored it."""
-    return [fit._provenance["spectrum_sha256"], *fit._provenance.get("pixels_sha256", ())]
+    provenance = contents_of(fit).provenance
+    return [provenance["spectrum_sha256"], *provenance.get("pixels_sha256", ())]
 
 
 def _of_twins(twins: list[tuple[str, str]]) -> list[Caution]:

@@ -10,7 +10,7 @@ import numpy as np
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.errors import DampwingError
 from dampwing.inference.absorbers import INCIDENCE, dla_transmission, draw_absorber
-from dampwing.inference.result import Fit
+from dampwing.inference.result import Fit, contents_of
 from dampwing.models.nodes import draw_neighbour
 from dampwing.models.transmission import load_transmission_model
 from dampwing.population import model
@@ -51,7 +51,8 @@ class Stack:
 
 def observed_profile(fit: Fit) -> Profile | None:
     """None for a spectrum whose pixels are wider than the model's, or with a certain absorber."""
-    spectrum, absorber = fit._spectrum, fit._details.get("absorber", {})
+    contents = contents_of(fit)
+    spectrum, absorber = contents.spectrum, contents.details.get("absorber", {})
     if spectrum.response is not None or absorber.get("probability") == 1:
         return None
     # Stacked at the redshift given, about which the model's profiles scatter by its error.
@@ -59,13 +60,13 @@ def observed_profile(fit: Fit) -> Profile | None:
     average = averaging_matrix(spectrum.grid.edges + moved, _EDGES)
     used = average.any(axis=0)
     average, good = average[:, used], spectrum.good[used]
-    continuum = fit.draws.continuum.mean(axis=0)
-    level = fit._details.get("zero_level", {}).get("median", 0.0)
+    continuum = contents.flat_draws.continuum.mean(axis=0)
+    level = contents.details.get("zero_level", {}).get("median", 0.0)
     flux = spectrum.flux - level * np.interp(1285.0, fit.wavelength, continuum)
     flux, sigma = np.where(good, [flux[used], spectrum.sigma[used]], 0.0) / continuum[used]
     sigma = np.sqrt(average**2 @ sigma**2)
     whole = (average @ good > 0.999) & (sigma < NOISIEST)
-    z_err, physics = fit._details["z_err"], fit._details.get("physics") or "sky"
+    z_err, physics = contents.details["z_err"], contents.details.get("physics") or "sky"
     transmission = np.where(whole, average @ flux, np.nan)
     incidence = INCIDENCE if "log_n_hi" in absorber else 0.0
     return Profile(fit.z, fit.abs_mag, z_err, physics, incidence, transmission, sigma)

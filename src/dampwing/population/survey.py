@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dampwing.errors import Caution, DampwingError
-from dampwing.inference.result import Fit
+from dampwing.inference.result import Fit, contents_of
 from dampwing.population.stack import Profile, observed_profile
 from dampwing.population.topology import OwnTopology
 from dampwing.units import Array
@@ -62,7 +62,7 @@ class Quasar:
 
     @classmethod
     def from_fit(cls, name: str, fit: Fit, topology: OwnTopology | None = None) -> "Quasar":
-        local = fit._local
+        local = contents_of(fit).local
         if topology is not None and (local is None or local.cells is None):
             raise DampwingError(
                 f"{name}: this fit holds no local quantities, so it cannot take another "
@@ -137,7 +137,7 @@ class Survey:
         for name, fit in fits:
             quasar = Quasar.from_fit(name, fit, topology)
             quasars.append(replace(quasar, profile=observed_profile(fit)) if profiles else quasar)
-            gaussian += fit._details["likelihood"] == "gaussian"
+            gaussian += contents_of(fit).details["likelihood"] == "gaussian"
         if not quasars:
             raise DampwingError("no fits to combine")
         warnings, notes = [], []

@@ -7,6 +7,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError, plain_dashes, shown
 from dampwing.spectra.options import parse_mask
+from dampwing.units import Array
 
 
 def as_number(value: Any, name: str, unit: str = "") -> float:
@@ -36,6 +37,13 @@ def as_whole_number(value: Any, name: str) -> int:
     if not number.is_integer():
         raise DampwingError(f"{name} must be a whole number, not {number:g}")
     return int(number)
+
+
+def as_seed(value: Any) -> int:
+    """A seed for NumPy's generators: a whole number that is not negative."""
+    if (seed := as_whole_number(value, "seed")) < 0:
+        raise DampwingError(f"the seed must not be negative, but is {seed}")
+    return seed
 
 
 def require_type(value: Any, kind: type, name: str, wanted: str) -> None:
@@ -74,3 +82,32 @@ def _range(span: Any) -> tuple[float, float]:
     if not low <= high:
         raise ValueError("not a number")
     return low, high
+
+
+def as_curves(given: Any, name: str, covers: tuple[float, float]) -> tuple[Array, Array]:
+    """Rising rest wavelengths in Å, (pixels,), and curves on them, (curves, pixels).
+
+    They come from a user's pair of the two, whose wavelengths must span `covers`.
+    """
+    try:
+        wave, values = given
+        wave = np.asarray(wave.to_value("AA") if hasattr(wave, "to_value") else wave, float)
+        values = np.atleast_2d(np.asarray(np.ma.filled(values, np.nan), float))
+    except (TypeError, ValueError) as error:
+        raise DampwingError(
+            f"{name} must be a pair of rest wavelengths and values, not {shown(given)}"
+        ) from error
+    if wave.ndim != 1 or len(wave) < 2 or values.ndim != 2 or values.shape[1] != len(wave):
+        raise DampwingError(
+            f"{name} needs a value at each wavelength, but has wavelengths of shape {wave.shape} "
+            f"and values of shape {values.shape}"
+        )
+    if not (np.isfinite(wave).all() and np.isfinite(values).all() and wave.min() > 0):
+        raise DampwingError(f"{name} must hold finite numbers, at positive wavelengths")
+    wave, order = np.unique(wave, return_index=True)
+    if wave[0] > covers[0] or wave[-1] < covers[1]:
+        raise DampwingError(
+            f"{name} must cover rest {covers[0]:g} to {covers[1]:g} Å, but runs from "
+            f"{wave[0]:g} to {wave[-1]:g}"
+        )
+    return wave, values[:, order]

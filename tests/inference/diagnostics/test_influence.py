@@ -5,6 +5,7 @@ import pytest
 
 import dampwing
 from dampwing.cli.main import main
+from dampwing.inference.result import contents_of
 from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
 
 
@@ -22,8 +23,14 @@ def test_each_pull_is_what_a_fit_without_that_pixel_gives():
     for seed in range(3):
         mock = make_mock(seed, x_hi=0.6, log_tq=5.0, snr=15, fine=True)
         fit = mock.fit(find_pulls=True)
-        strongest = [*np.argsort(-np.abs(fit._pulls))[:4], 60 + np.abs(fit._pulls[60:]).argmax()]
-        pairs += [(fit._pulls[n], median(fit) - median(without(mock, n).fit())) for n in strongest]
+        strongest = [
+            *np.argsort(-np.abs(contents_of(fit).pulls))[:4],
+            60 + np.abs(contents_of(fit).pulls[60:]).argmax(),
+        ]
+        pairs += [
+            (contents_of(fit).pulls[n], median(fit) - median(without(mock, n).fit()))
+            for n in strongest
+        ]
     found, refitted = np.transpose(pairs)
     assert np.abs(refitted).max() > 0.03
     assert np.std(found - refitted) < 0.25 * np.std(refitted)
@@ -36,7 +43,7 @@ def test_a_pixel_that_decides_the_answer_is_named(height):
     spoilt = replace(mock, binned=replace(mock.binned, flux=flux)).fit(find_pulls=True)
     clean = mock.fit(find_pulls=True)
     assert abs(median(spoilt) - median(clean)) > 0.15
-    assert spoilt._pulls[8] == pytest.approx(median(spoilt) - median(clean), abs=0.02)
+    assert contents_of(spoilt).pulls[8] == pytest.approx(median(spoilt) - median(clean), abs=0.02)
     assert "one_pixel" not in clean.flags
     assert "(-5375 km/s)" in spoilt.warnings[spoilt.flags.index("one_pixel")]
 

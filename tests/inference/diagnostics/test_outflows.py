@@ -6,6 +6,7 @@ import pytest
 import dampwing
 from dampwing.inference.closed_form.linearisation import as_trained
 from dampwing.inference.diagnostics.outflows import LINES, strongest_trough, without_outflows
+from dampwing.inference.result import contents_of
 from dampwing.spectra.sky import atmospheric_transmission
 from dampwing.units import to_velocity, to_wavelength
 from tests.quasars import QUASAR, make_mock, problem_of
@@ -34,7 +35,7 @@ def test_a_quasar_without_troughs_is_left_alone(seed):
 def test_a_trough_is_masked_in_all_four_lines_and_little_else_is(slow, fast):
     clean, absorbed, hit = with_bal(slow, fast)
     fit = absorbed.fit(find_bal=True)
-    good = fit._spectrum.good
+    good = contents_of(fit).spectrum.good
     assert not (good & hit).any()
     assert (~good).sum() < 2 * hit.sum()
     assert any("a BAL quasar" in warning and "masked" in warning for warning in fit.warnings)

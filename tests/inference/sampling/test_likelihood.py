@@ -12,6 +12,7 @@ from scipy.stats import multivariate_normal, norm
 
 from dampwing.inference.closed_form.red_side import Estimate, condition_on_red
 from dampwing.inference.closed_form.solution import solve
+from dampwing.inference.likelihoods.paper_gaussian import moments_of, solve_as_gaussians
 from dampwing.inference.sampling import likelihood, paper
 from dampwing.inference.sampling.continuum import Continuum, Curves
 from dampwing.inference.sampling.likelihood import Data, Transmission
@@ -111,8 +112,8 @@ gradient = jax.jit(jax.value_and_grad(paper.Target.potential, 1))
 
 
 def target_of(problem, mixture):
-    solution = solve(problem, mixture.as_gaussians())
-    return paper.make_target(solution, mixture, False, np.random.default_rng(0))
+    solution = solve_as_gaussians(problem, mixture)
+    return paper.make_target(solution, moments_of(mixture), False, np.random.default_rng(0))
 
 
 def test_gradient_matches_finite_differences():

@@ -6,6 +6,7 @@ import pytest
 from dampwing.calibration.mocks import MockFactory
 from dampwing.cli.main import main
 from dampwing.errors import DampwingError
+from dampwing.inference.likelihoods.paper_gaussian import moments_of
 from dampwing.models.profiles import absorption_matrix, wing_extension, wing_shape
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.grid import Grid
@@ -29,7 +30,7 @@ def folder(tmp_path_factory):
 def test_the_model_has_the_skewers_moments(folder):
     model = load_transmission_model(folder / "model.h5")
     profiles = SimulatedSkewers(folder / "train.h5", model.grid).profiles(0.5, 6.0)
-    basis, means, covariances = model.at(7.5413, -26.76).moments()
+    basis, means, covariances = moments_of(model.at(7.5413, -26.76))
     node = 10 * 51 + 30
     np.testing.assert_allclose(1 - basis @ means[node], profiles.mean(axis=0), atol=0.06)
     spread = np.sqrt(np.diag(basis @ covariances[node] @ basis.T))

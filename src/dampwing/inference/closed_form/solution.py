@@ -15,7 +15,6 @@ from dampwing.inference.closed_form.red_side import Estimate
 from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.problem import Problem
 from dampwing.models.mixture import Mixture
-from dampwing.models.weights import OnePerNode
 from dampwing.units import Array
 
 PAIRS = 900  # that are factorised; it grows as the root of the number of redshift offsets
@@ -104,8 +103,6 @@ def solve(
         hypotheses = Hypotheses.of(problem, mixture, red, hypotheses)
     components = Components(problem, mixture, hypotheses, red)
     rough, promise = _rough_odds(components)
-    # The paper's Gaussians are one to a node, and no node may be left to rough odds.
-    pairs = len(promise) if isinstance(mixture.weighting, OnePerNode) else pairs
     index, weights = best_pairs(promise, round(pairs * len(mixture.offsets) ** 0.5))
 
     estimate, refined = refine(problem, first, _mean_unknowns(components, index, promise[index]))

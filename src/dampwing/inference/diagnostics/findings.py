@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,17 @@ OUTSIDE_LIMIT = 0.5
 LEAST_INFORMATION = 0.03  # nats; then the density varies by a factor of about 2 from end to end
 
 
-def findings_of(
-    solution: Solution, redshift: Redshift
-) -> tuple[dict[str, Any], list[Remark], list[Caution], bool]:
-    """Entries of the summary, notes, warnings, and whether the fit is poor."""
+class Findings(NamedTuple):
+    """What the diagnostics make of a solution."""
+
+    entries: dict[str, Any]  # of the summary
+    notes: list[Remark]
+    warnings: list[Caution]
+    poor_fit: bool
+
+
+def findings_of(solution: Solution, redshift: Redshift) -> Findings:
+    """Judge a solution, and summarise its absorber, zero level and redshift."""
     components, goodness, outside = solution.components, assess(solution), solution.outside
     absorbers, absorbed = components.hypotheses.absorbers, solution.absorber_posterior()
     scores = asdict(goodness) | {"log_odds_dla": absorbers.log_odds(absorbed), "outside": outside}
@@ -54,7 +61,7 @@ def findings_of(
         warnings += redshift.warnings(mixture.offsets, posterior)
     if solution.grid_posterior.information("x_hi") < LEAST_INFORMATION:
         notes.append(Remark("this spectrum says almost nothing of x_HI: the prior is unchanged"))
-    return findings, notes, warnings, poor
+    return Findings(findings, notes, warnings, poor)
 
 
 def zero_level_of(solution: Solution) -> tuple[float, float]:

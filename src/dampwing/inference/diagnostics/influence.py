@@ -4,6 +4,7 @@ Leaving a pixel out divides each pair's likelihood by that of the pixel given th
 needs a fit of its own. The strongest pixel and file get one if they come near the limit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from dampwing.errors import Caution
 from dampwing.inference.closed_form.ranking import wing_scores
 from dampwing.inference.closed_form.solution import Solution
 from dampwing.inference.closed_form.zero_level import plain_forest
-from dampwing.inference.setting_up import Choices
+from dampwing.inference.posterior import GridPosterior
 from dampwing.models.nodes import node_prior, node_widths
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.units import Array, to_wavelength
@@ -23,13 +24,16 @@ COMPONENTS = 200  # the likeliest, which give the medians
 LYA_SPAN = (-3_000.0, 6_000.0)  # km/s; without half of this, a fit says nothing
 
 
-def influence_of(solution: Solution, choices: Choices) -> tuple[Array, list[Caution]]:
-    """For each value of the spectrum, the median less that without it; and any warnings.
+def influence_of(
+    solution: Solution, spectrum: BinnedSpectrum, refit: Callable[[BinnedSpectrum], GridPosterior]
+) -> tuple[Array, list[Caution]]:
+    """Each value's pull, (values,), and a warning if x_HI rests on one pixel or on one file.
 
-    The solution must have its `precisions`.
+    A pull is the median of x_HI less that without the value. The solution must have its
+    `precisions`, and `refit` gives the posterior of a part of `spectrum`.
     """
     problem = solution.components.problem
-    spectrum, files = choices.spectrum, without_each_file(choices.spectrum)
+    files = without_each_file(spectrum)
     good = np.flatnonzero(spectrum.good)
     good = good[np.argsort(~problem.sees_near[good], kind="stable")]  # as the rows are ordered
     own, slope = _predictions(solution)
@@ -45,7 +49,7 @@ def influence_of(solution: Solution, choices: Choices) -> tuple[Array, list[Caut
     median = solution.grid_posterior.quantiles("x_hi", 0.5)
 
     def pull_of(rest: BinnedSpectrum) -> float:
-        return float(median - replace(choices, spectrum=rest).posterior().quantiles("x_hi", 0.5))
+        return float(median - refit(rest).quantiles("x_hi", 0.5))
 
     found = {}
     if suspicion[worst := suspicion.argmax()] > 1:

@@ -3,9 +3,7 @@
 Positions are counted from each pair's closed-form mean, so a new pair brings its continuum along.
 """
 
-from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -97,4 +95,4 @@ def sample(solution: Solution, schedule: Schedule) -> Sampled:
     # A component too unlikely to have been offered keeps its odds, for the likelihood's far tails.
     posterior = np.where(posterior.any(axis=0), posterior, solution.posterior)
     solution = replace(solution, posterior=posterior / posterior.sum())
-    return Sampled(solution, partial(copy, draws), chains.diagnostics(theta, eta))
+    return Sampled(solution, draws, chains.diagnostics(theta, eta))

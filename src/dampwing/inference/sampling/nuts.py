@@ -12,7 +12,7 @@ from numpyro.infer.util import ParamInfo
 
 from dampwing.errors import Caution
 from dampwing.inference.closed_form.solution import Solution
-from dampwing.inference.result import Draws
+from dampwing.inference.draws import Draws
 from dampwing.units import Array
 
 CHAINS = 4
@@ -21,7 +21,7 @@ R_HAT_LIMIT = 1.05
 
 class Sampled(NamedTuple):
     solution: Solution
-    make_draws: Callable[[], Draws]
+    draws: Draws
     diagnostics: dict[str, Any]
 
     def warnings(self) -> list[Caution]:

@@ -1,21 +1,25 @@
 """The paper's posterior: θ and η, under one Gaussian for the transmission at each θ."""
 
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dampwing.inference.closed_form.red_side import eta_of
+from dampwing.inference.closed_form.red_side import condition_on_red, eta_of
 from dampwing.inference.closed_form.solution import Solution
-from dampwing.inference.draws import draw_given_samples, draw_theta
+from dampwing.inference.draws import Draws, draw_spectra, draw_theta, in_flux, spread_over
 from dampwing.inference.sampling import likelihood
 from dampwing.inference.sampling.continuum import Curves
 from dampwing.inference.sampling.nuts import CHAINS, Sampled, Schedule
-from dampwing.models.mixture import Mixture
+from dampwing.models.nodes import draw_neighbour
+from dampwing.models.profiles import far_wing
 from dampwing.units import Array
+
+Moments = tuple[
+    Array, Array, Array
+]  # the transmission's basis, and each node's mean and covariance
 
 
 @jax.tree_util.register_dataclass
@@ -64,10 +68,11 @@ def _between(nodes: Any, value: Any) -> tuple[Any, Any]:
 
 
 def make_target(
-    solution: Solution, mixture: Mixture, dense: bool, rng: np.random.Generator
+    solution: Solution, moments: Moments, dense: bool, rng: np.random.Generator
 ) -> tuple[Target, Array]:
-    """The target, with the moments of `mixture`, and each chain's start."""
-    components, nodes = solution.components, (mixture.x_hi, mixture.log_tq)
+    """The target, and each chain's starting position, (chains, parameters)."""
+    components = solution.components
+    nodes = components.mixture.x_hi, components.mixture.log_tq
     problem, about = components.problem, solution.estimate.modes
     index = rng.choice(solution.index, 300, p=solution.probability)
     low, high = np.array([one[[0, -1]] for one in nodes]).T
@@ -75,13 +80,13 @@ def make_target(
     whitened, rest = np.hsplit(components.condition(index, rng)[0], [len(problem.prior_mean)])
     points = np.column_stack([np.log(fraction / (1 - fraction)), whitened])
     centre, root = points.mean(axis=0), np.linalg.cholesky(np.cov(points.T))
-    basis, *moments = mixture.moments()
-    moments = [one.reshape(*map(len, nodes), *one.shape[1:]) for one in moments]
+    basis, *flat = moments
+    at_nodes = [one.reshape(*map(len, nodes), *one.shape[1:]) for one in flat]
     target = Target(
         likelihood.Data.of(problem),
         Curves.of(problem),
         0 * rest[0, :-1] if about is None else about,
-        likelihood.Transmission(basis, *moments),
+        likelihood.Transmission(basis, *at_nodes),
         nodes,
         (centre, root),
         dense,
@@ -89,11 +94,26 @@ def make_target(
     return jax.device_put(target), np.linalg.solve(root, (points[:CHAINS] - centre).T).T
 
 
-def sample(solution: Solution, mixture: Mixture, dense: bool, schedule: Schedule) -> Sampled:
-    target, starts = make_target(solution, mixture, dense, schedule.rng)
+def sample(solution: Solution, moments: Moments, dense: bool, schedule: Schedule) -> Sampled:
+    """Run the chains, starting from the closed form's solution under the same Gaussians."""
+    target, starts = make_target(solution, moments, dense, schedule.rng)
     chains = schedule.run(Target.potential, starts, [lambda _: target] * CHAINS)
     parameters = jax.jit(jax.vmap(Target.parameters, (None, 0)))
     theta, whitened, _ = map(np.array, parameters(target, np.concatenate(chains.positions)))
     eta = eta_of(solution.components.problem, whitened)
-    make_draws = partial(draw_given_samples, solution, theta, eta, schedule.rng)
-    return Sampled(solution, make_draws, chains.diagnostics(theta, eta))
+    draws = _with_spectra(solution, theta, eta, schedule.rng)
+    return Sampled(solution, draws, chains.diagnostics(theta, eta))
+
+
+def _with_spectra(solution: Solution, theta: Array, eta: Array, rng: np.random.Generator) -> Draws:
+    """The chains' draws of θ and η, with a continuum and an absorbed flux for some of them."""
+    problem, mixture = solution.components.problem, solution.components.mixture
+    rows, spectra = spread_over(len(theta)), []
+    nodes = draw_neighbour(mixture.x_hi, theta[:, 0], rng) * len(mixture.log_tq)
+    nodes += draw_neighbour(mixture.log_tq, theta[:, 1], rng)
+    for row in rows:
+        estimate = replace(solution.estimate, eta=eta[row])
+        red = condition_on_red(problem, far_wing(problem.grid), estimate, free_eta=False)
+        spectra.append(draw_spectra(solution.components.given(red), nodes[[row]], rng))
+    _, continuum, model = (np.concatenate(part) for part in zip(*spectra, strict=True))
+    return Draws(theta, in_flux(problem, eta), continuum, model, rows)

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from dampwing.errors import DampwingError
+from dampwing.inference.contents import UNCODED
 from dampwing.inference.posterior import QUANTILES
-from dampwing.inference.result import UNCODED
 from dampwing.storage import atomic_path, write_json
 
 INDEX, QUASARS, RECORD, FIT = "catalog.json", "quasars", "record.json", "fit.h5"

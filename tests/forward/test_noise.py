@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dampwing.calibration.noise import noise_sigma
+from dampwing.forward.noise import noise_sigma
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import to_wavelength
 
@@ -34,7 +34,7 @@ def test_only_the_ground_has_a_water_band_and_sky_lines(monkeypatch):
     _, _, space = observe(telescope="space")
     water, clear = (wave > 13_600) & (wave < 14_000), (wave > 11_750) & (wave < 13_300)
     monkeypatch.setattr(
-        "dampwing.calibration.noise.atmospheric_transmission", lambda e: np.ones(len(e) - 1)
+        "dampwing.forward.noise.atmospheric_transmission", lambda e: np.ones(len(e) - 1)
     )
     # The band transmits a little under half, and the sky outshines the quasar there.
     assert np.median((ground / observe()[2])[water]) == pytest.approx(2.1, abs=0.4)

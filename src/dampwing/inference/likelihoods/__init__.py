@@ -1,0 +1,1 @@
+"""The two likelihoods that a fit can use: our mixture, and the paper's Gaussian."""

@@ -1,0 +1,81 @@
+"""The default likelihood: a mixture of Gaussians, with a zero level and proximate absorbers."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dampwing.inference.absorbers import NO_ABSORBER, Absorbers, choose_absorbers
+from dampwing.inference.closed_form.gaussian import PRECISIONS
+from dampwing.inference.closed_form.solution import solve
+from dampwing.inference.diagnostics.influence import influence_of
+from dampwing.inference.inputs import Assumptions, Inputs, Sampling
+from dampwing.inference.likelihoods.base import Solved
+from dampwing.inference.local import LocalLikelihood
+from dampwing.inference.posterior import GridPosterior
+from dampwing.inference.problem import Problem
+from dampwing.inference.setting_up import set_up
+from dampwing.models.continuum import ContinuumModel, load_continuum_model
+from dampwing.models.mixture import Mixture
+from dampwing.spectra.binning.binned import BinnedSpectrum
+
+if TYPE_CHECKING:
+    from dampwing.inference.sampling.nuts import Sampled
+
+
+def assumed_absorber(assumptions: Assumptions) -> str | float:
+    """The absorber that was asked for, or else the default of the physics."""
+    if assumptions.absorber is not None:
+        return assumptions.absorber
+    return "none" if assumptions.transmission.physics == "paper" else "marginalise"
+
+
+class MixtureLikelihood:
+    """The likelihood that docs/method.md describes. `Likelihood` says what each method gives."""
+
+    name = "mixture"
+    samplers: tuple[str, ...] = ("grid", "nuts")
+
+    def default_continuum(self) -> ContinuumModel:
+        return load_continuum_model()
+
+    def default_grid(self) -> None:
+        return None
+
+    def absorbers(self, assumptions: Assumptions, spectrum: BinnedSpectrum) -> Absorbers:
+        return choose_absorbers(assumed_absorber(assumptions), spectrum.z, spectrum.metals)
+
+    def set_up(self, inputs: Inputs) -> tuple[Problem, Mixture]:
+        return set_up(inputs)
+
+    def solve(self, inputs: Inputs, problem: Problem, mixture: Mixture) -> Solved:
+        solution = solve(problem, mixture, inputs.absorbers, own_scatter=True, wanted=PRECISIONS)
+        pulls, warnings = influence_of(
+            solution, inputs.spectrum, lambda rest: self.posterior(replace(inputs, spectrum=rest))
+        )
+        local = LocalLikelihood.of(inputs.transmission, solution)
+        return Solved(solution, solution, local, pulls, warnings)
+
+    def posterior(self, inputs: Inputs) -> GridPosterior:
+        return solve(*set_up(inputs), inputs.absorbers, own_scatter=True).grid_posterior
+
+    def checks(self, inputs: Inputs, solved: Solved) -> dict[str, GridPosterior]:
+        spectrum, tried = inputs.spectrum, inputs.absorbers
+        if tried is NO_ABSORBER:
+            tried = choose_absorbers("marginalise", spectrum.z, spectrum.metals)
+        choices = {
+            "with an absorber": replace(tried, required=True),
+            "without an absorber": NO_ABSORBER,
+        }
+        found = {n: self.posterior(replace(inputs, absorbers=one)) for n, one in choices.items()}
+        local = solved.local
+        if local is not None and len(local.universes.topologies) > 1:
+            for name, table in zip(local.universes.topologies, local.universes.tables, strict=True):
+                log_likelihood = np.log(local.on_nodes(table))
+                found[f"{name} topology"] = GridPosterior(local.x_hi, local.log_tq, log_likelihood)
+        return found
+
+    def run_nuts(self, solved: Solved, sampling: Sampling) -> "Sampled":
+        from dampwing.inference.sampling.run import sample_exactly
+
+        return sample_exactly(solved.solution, sampling)
