@@ -8,7 +8,7 @@ import pytest
 from dampwing.calibration.mocks import MockFactory
 from dampwing.calibration.skewers import ModelSkewers
 from dampwing.inference.posterior import interval_of
-from dampwing.inference.result import contents_of
+from dampwing.inference.result import Fit, contents_of
 from dampwing.models.nodes import hat_weights
 from tests.quasars import make_mock
 
@@ -62,7 +62,8 @@ def test_a_density_that_leans_on_an_edge_gets_a_limit():
 
 
 def test_a_notebook_shows_every_quantity_and_keeps_warnings_as_text():
-    page = replace(make_mock().fit(), warnings=("<script>a file's name</script>",))._repr_html_()
+    contents = replace(contents_of(make_mock().fit()), warnings=("<script>a file's name</script>",))
+    page = Fit(contents)._repr_html_()
     assert page.count("<svg") == 2
     assert "r<sub>patch</sub>" in page
     assert "&lt;script&gt;" in page and "<script>" not in page

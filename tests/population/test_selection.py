@@ -15,6 +15,7 @@ from astropy.table import Table
 
 import dampwing
 from dampwing.cli.main import main
+from dampwing.inference.result import Fit, contents_of
 from dampwing.population.selection import load_survey
 from tests.quasars import QUASAR
 
@@ -161,9 +162,11 @@ def test_one_spectrum_counts_once_whatever_its_name_mask_redshift_or_unit(spectr
 def test_stored_fits_go_by_poor_fit_and_not_by_their_warnings():
     old = dampwing.Fit.load(STORED / "fit_2.h5")
     fits = {
-        "poor": replace(old, poor_fit=True, warnings=("reworded",)),
-        "good": replace(old, poor_fit=False, warnings=("poor fit, or so it reads",)),
-        "again": replace(old, poor_fit=False),
+        "poor": Fit(replace(contents_of(old), poor_fit=True, warnings=("reworded",))),
+        "good": Fit(
+            replace(contents_of(old), poor_fit=False, warnings=("poor fit, or so it reads",))
+        ),
+        "again": Fit(replace(contents_of(old), poor_fit=False)),
     }
     assert load_survey(fits).left_out == {"poor": "poor fit", "again": "the same spectrum as good"}
 

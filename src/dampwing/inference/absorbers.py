@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from dampwing.errors import Caution, DampwingError, Remark, shown
 from dampwing.inference.posterior import interval_of_samples
-from dampwing.spectra.arguments import as_number
 from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.metals.systems import SEARCHED, MetalLines
 from dampwing.units import C_KMS, Array
@@ -119,8 +118,8 @@ def as_absorber(given: Any) -> str | float:
     if isinstance(given, str) and given in ("none", "marginalise", "marginalize"):
         return given.replace("ize", "ise")
     try:
-        return as_number(given, "absorber")
-    except DampwingError:
+        return float(given)
+    except (TypeError, ValueError):
         raise DampwingError(
             f"absorber must be 'marginalise', 'none' or a redshift, not {shown(given)}"
         ) from None
