@@ -13,19 +13,19 @@ from tests.quasars import QUASAR, make_mock
 VELOCITY, LOG_COLUMN = -1100.0, 20.8
 
 
-def unshaded(seed=0):
+def unabsorbed(seed=0):
     return make_mock(seed, x_hi=0.0, log_tq=7.5, snr=30, fine=True, telescope="space")
 
 
 def behind_a_dla(mock):
-    shade = dla_transmission(mock.binned.grid, VELOCITY, LOG_COLUMN)
-    flux = mock.binned.flux - (1 - shade) * mock.continuum * mock.transmission
+    absorber = dla_transmission(mock.binned.grid, VELOCITY, LOG_COLUMN)
+    flux = mock.binned.flux - (1 - absorber) * mock.continuum * mock.transmission
     return replace(mock, binned=replace(mock.binned, flux=flux))
 
 
 @pytest.fixture(scope="module")
 def clear():
-    return unshaded()
+    return unabsorbed()
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def test_the_prior_is_the_measured_incidence():
 
 
 def test_an_absorber_is_found_with_its_column(clear):
-    fits = [behind_a_dla(unshaded(seed)).fit() for seed in range(6)]
+    fits = [behind_a_dla(unabsorbed(seed)).fit() for seed in range(6)]
     found = [fit.summary()["absorber"] for fit in fits]
     assert all(one["probability"] > 0.9 for one in found)
     assert sum(one["log_n_hi"]["lo95"] < LOG_COLUMN < one["log_n_hi"]["hi95"] for one in found) >= 5
@@ -55,8 +55,8 @@ def test_allowing_for_it_keeps_the_gas_from_reading_as_neutral():
         total = 0.0
         for seed in range(4):
             mock = make_mock(seed, x_hi=0.0, log_tq=3.5, snr=30, fine=True, telescope="space")
-            shade = dla_transmission(mock.binned.grid, -400.0, LOG_COLUMN)
-            flux = mock.binned.flux - (1 - shade) * mock.continuum * mock.transmission
+            absorber = dla_transmission(mock.binned.grid, -400.0, LOG_COLUMN)
+            flux = mock.binned.flux - (1 - absorber) * mock.continuum * mock.transmission
             fit = replace(mock, binned=replace(mock.binned, flux=flux)).fit(absorber=absorber)
             total += np.log(fit.posterior[0].sum() / fit.posterior[-1].sum())
         return total, fit.summary()["absorber"]

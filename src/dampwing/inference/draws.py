@@ -116,7 +116,7 @@ def draw_spectra(
     unknowns, coordinates, *_ = components.condition(index, rng)
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
     hypothesis, _ = components.split(index)
-    transmission = hypotheses.shades[hypothesis]
+    transmission = hypotheses.absorber_transmission[hypothesis]
     bases = components.mixture.bases
     for j, basis in enumerate(bases):
         rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)

@@ -1,7 +1,9 @@
 from dampwing.units import Array
 
 def evaluate(*arrays_size_and_single: Array | int) -> None: ...
-def score(light: Array, spread: Array, shades: Array, columns: Array, scores: Array, /) -> None: ...
+def score(
+    light: Array, spread: Array, absorber_transmission: Array, columns: Array, scores: Array, /
+) -> None: ...
 def sum_over_components(
     coefficients: Array,
     hidden: Array,

@@ -20,7 +20,7 @@ typedef struct {
     const double *variance, *white;    /* (rows,) each */
     const double *bases, *covariance;  /* (offsets, rows, size) and (rows, rows) */
     const int64_t *component, *offset; /* (pairs,) each */
-    const double *sensitivity, *level, *sides;
+    const double *sensitivity, *level, *residuals;
     double *form, *half_log_determinant, *weighted, *precisions;
 } Pairs;
 #endif
@@ -29,7 +29,7 @@ typedef real lanes __attribute__((vector_size(32)));
 
 typedef struct {
     Py_ssize_t padded; /* rows, rounded up to whole tiles */
-    lanes *factor, *scatter, *root, *sides;
+    lanes *factor, *scatter, *root, *residuals;
     lanes *sensitivity, *noise, *inverse;
     real *covariance;
     Py_ssize_t *reach; /* for each tile of rows, the columns of `scatter` that are not zero */
@@ -79,7 +79,7 @@ NAMED(gather)(const Pairs *in, Work *work, const double *basis, const Py_ssize_t
         IN_LANES(l) level[l] = in->level[pair[l] * rows + i];
         IN_LANES(l) sensitivity[l] = in->sensitivity[pair[l] * rows + i];
         IN_TILE(j) IN_LANES(l)
-            work->sides[j * work->padded + i][l] = in->sides[(pair[l] * TILE + j) * rows + i];
+            work->residuals[j * work->padded + i][l] = in->residuals[(pair[l] * TILE + j) * rows + i];
         EACH(q, work->end[i]) scatter[q] = zero;
         for (Py_ssize_t p = work->first[i]; p < work->end[i]; p++) {
             const lanes absorbed = (real)basis[i * size + p] * level;
@@ -131,18 +131,18 @@ NAMED(factorise)(const Pairs *in, Work *work)
     }
 }
 
-/* Whitens the three `sides`, which are 0 before `from`, and gives their products with each other. */
+/* Whitens the three `residuals`, which are 0 before `from`, and gives their products with each other. */
 INLINE void
 NAMED(whiten)(Work *work, lanes form[TILE][TILE], Py_ssize_t from)
 {
     const Py_ssize_t padded = work->padded;
     for (Py_ssize_t column = from; column < padded; column += TILE) {
         lanes sums[TILE][TILE];
-        IN_TILE(i) IN_TILE(j) sums[i][j] = work->sides[i * padded + column + j];
-        NAMED(eliminate)(work, sums, work->sides, from, column, 0);
+        IN_TILE(i) IN_TILE(j) sums[i][j] = work->residuals[i * padded + column + j];
+        NAMED(eliminate)(work, sums, work->residuals, from, column, 0);
     }
     IN_TILE(i) IN_TILE(j) form[i][j] = (lanes){0};
-    NAMED(add_products)(form, work->sides, work->sides, padded, padded, 1);
+    NAMED(add_products)(form, work->residuals, work->residuals, padded, padded, 1);
 }
 
 INLINE void
@@ -169,8 +169,8 @@ NAMED(substitute_back)(const Pairs *in, Work *work, const Py_ssize_t *pair)
     const Py_ssize_t rows = in->rows, padded = work->padded;
     for (Py_ssize_t i = rows - 1; i >= 0; i--) {
         lanes found[TILE];
-        IN_TILE(j) found[j] = work->sides[j * padded + i] * work->inverse[i];
-        EACH(q, i) IN_TILE(j) work->sides[j * padded + q] -= work->root[i * padded + q] * found[j];
+        IN_TILE(j) found[j] = work->residuals[j * padded + i] * work->inverse[i];
+        EACH(q, i) IN_TILE(j) work->residuals[j * padded + q] -= work->root[i * padded + q] * found[j];
         IN_TILE(j) IN_LANES(l) in->weighted[(pair[l] * TILE + j) * rows + i] = found[j][l];
     }
 }
@@ -182,12 +182,12 @@ NAMED(invert_diagonal)(const Pairs *in, Work *work, const Py_ssize_t *pair)
     const Py_ssize_t padded = work->padded;
     for (Py_ssize_t row = 0; row < padded; row += TILE) {
         lanes form[TILE][TILE];
-        IN_TILE(i) EACH(j, padded) work->sides[i * padded + j] = (lanes){0} + (real)(j == row + i);
+        IN_TILE(i) EACH(j, padded) work->residuals[i * padded + j] = (lanes){0} + (real)(j == row + i);
         NAMED(whiten)(work, form, row);
         IN_TILE(i) if (row + i < in->rows)
             IN_LANES(l) in->precisions[pair[l] * in->rows + row + i] = form[i][i][l];
     }
-    IN_TILE(i) EACH(j, padded) work->sides[i * padded + j] = (lanes){0};
+    IN_TILE(i) EACH(j, padded) work->residuals[i * padded + j] = (lanes){0};
 }
 
 /* Lays `work` out in one block of zeros, which it returns. */
@@ -204,8 +204,8 @@ NAMED(prepare)(const Pairs *in, Work *work)
     work->factor = (lanes *)(memory + sizeof(lanes) - (uintptr_t)memory % sizeof(lanes));
     work->scatter = work->factor + size * size;
     work->root = work->scatter + padded * size;
-    work->sides = work->root + padded * padded;
-    work->sensitivity = work->sides + TILE * padded;
+    work->residuals = work->root + padded * padded;
+    work->sensitivity = work->residuals + TILE * padded;
     work->noise = work->sensitivity + padded;
     work->inverse = work->noise + padded;
     work->reach = (Py_ssize_t *)(work->inverse + padded);

@@ -34,7 +34,7 @@ static PyObject *
 evaluate(PyObject *module, PyObject *arguments)
 {
     enum {
-        FACTORS, VARIANCE, WHITE, BASES, COVARIANCE, COMPONENT, OFFSET, SENSITIVITY, LEVEL, SIDES,
+        FACTORS, VARIANCE, WHITE, BASES, COVARIANCE, COMPONENT, OFFSET, SENSITIVITY, LEVEL, RESIDUAL_TERMS,
         FORM, DETERMINANT, WEIGHTED, PRECISIONS, ALL
     };
     Py_buffer b[ALL];
@@ -49,7 +49,7 @@ evaluate(PyObject *module, PyObject *arguments)
     const int64_t *component = b[COMPONENT].buf, *offset = b[OFFSET].buf;
     int fits = rows && size > 0 && b[WHITE].len == 8 * rows && b[OFFSET].len == 8 * count &&
                b[COVARIANCE].len == 8 * rows * rows && b[SENSITIVITY].len == each &&
-               b[LEVEL].len == each && b[SIDES].len == TILE * each &&
+               b[LEVEL].len == each && b[RESIDUAL_TERMS].len == TILE * each &&
                b[FORM].len == 8 * TILE * TILE * count && b[DETERMINANT].len == 8 * count &&
                (!b[WEIGHTED].len || b[WEIGHTED].len == TILE * each) &&
                (!b[PRECISIONS].len || b[PRECISIONS].len == each);
@@ -58,7 +58,7 @@ evaluate(PyObject *module, PyObject *arguments)
                0 <= offset[i] && offset[i] < b[BASES].len / (8 * rows * size);
     const Pairs in = {count, rows, size, b[FACTORS].buf, b[VARIANCE].buf, b[WHITE].buf,
                       b[BASES].buf, b[COVARIANCE].buf, component, offset, b[SENSITIVITY].buf,
-                      b[LEVEL].buf, b[SIDES].buf, b[FORM].buf, b[DETERMINANT].buf,
+                      b[LEVEL].buf, b[RESIDUAL_TERMS].buf, b[FORM].buf, b[DETERMINANT].buf,
                       optional(b + WEIGHTED), optional(b + PRECISIONS)};
     return finish(b, ALL, fits, fits && (single ? evaluate_single_now : evaluate_double_now)(&in));
 }
@@ -66,16 +66,16 @@ evaluate(PyObject *module, PyObject *arguments)
 static PyObject *
 score(PyObject *module, PyObject *arguments)
 {
-    enum { LIGHT, SPREAD, SHADES, COLUMNS, SCORES, ALL };
+    enum { LIGHT, SPREAD, ABSORBERS, COLUMNS, SCORES, ALL };
     Py_buffer b[ALL];
     if (!PyArg_ParseTuple(arguments, "y*y*y*y*w*", b, b + 1, b + 2, b + 3, b + 4))
         return NULL;
     const Py_ssize_t rows = b[COLUMNS].len / (5 * 4), count = rows ? b[LIGHT].len / (4 * rows) : 0;
-    const Py_ssize_t hypotheses = rows ? b[SHADES].len / (4 * rows) : 0;
+    const Py_ssize_t hypotheses = rows ? b[ABSORBERS].len / (4 * rows) : 0;
     const int fits = rows && count % WIDE == 0 && b[SPREAD].len == b[LIGHT].len &&
                      b[SCORES].len == 4 * hypotheses * count;
     const float *c = b[COLUMNS].buf;
-    const Forest in = {rows, count, hypotheses, b[LIGHT].buf, b[SPREAD].buf, b[SHADES].buf,
+    const Forest in = {rows, count, hypotheses, b[LIGHT].buf, b[SPREAD].buf, b[ABSORBERS].buf,
                        c, c + rows, c + 2 * rows, c + 3 * rows, c + 4 * rows, b[SCORES].buf};
     return finish(b, ALL, fits, fits && score_forest_now(&in));
 }

@@ -2,7 +2,7 @@
 typedef struct {
     Py_ssize_t rows, components, hypotheses;
     const float *light, *spread; /* (rows, components) each */
-    const float *shades;         /* (hypotheses, rows) */
+    const float *absorber_transmission;         /* (hypotheses, rows) */
     const float *flux, *noise, *zero, *zero_in_light, *common; /* (rows,) each */
     float *scores;               /* (hypotheses, components) */
 } Forest;
@@ -25,10 +25,10 @@ score_forest(const Forest *in)
         floats mm = {0}, ma = mm, mb = mm, ab = mm, aa = mm + 1, bb = aa, mantissa = aa;
         integers exponent = {0};
         EACH(row, rows) {
-            const float shade = in->shades[h * rows + row];
-            const floats light = shade * *(const floats *)(in->light + row * count + first);
+            const float absorber = in->absorber_transmission[h * rows + row];
+            const floats light = absorber * *(const floats *)(in->light + row * count + first);
             const floats spread = *(const floats *)(in->spread + row * count + first);
-            const floats variance = in->noise[row] + shade * shade * spread, weight = 1 / variance;
+            const floats variance = in->noise[row] + absorber * absorber * spread, weight = 1 / variance;
             const floats m = in->flux[row] - light, b = in->common[row] * light;
             const floats a = in->zero[row] - in->zero_in_light[row] * light;
             const floats wm = weight * m, wa = weight * a;

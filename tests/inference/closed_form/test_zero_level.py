@@ -11,7 +11,7 @@ from dampwing.inference.problem import ZERO_SIGMA
 from dampwing.models.profiles import far_wing
 from dampwing.spectra.prepare import prepare
 from dampwing.units import to_velocity
-from tests.inference.closed_form.test_bending import straight
+from tests.inference.closed_form.test_own_tangent import straight
 from tests.quasars import make_mock, problem_of
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dampwing
-from dampwing.inference.closed_form.linearisation import as_trained
+from dampwing.inference.closed_form.linearisation import red_side_estimate
 from dampwing.inference.diagnostics.outflows import LINES, strongest_trough, without_outflows
 from dampwing.inference.result import contents_of
 from dampwing.spectra.sky import atmospheric_transmission
@@ -64,7 +64,7 @@ def test_an_uncorrected_telluric_band_is_not_a_trough():
     band = np.abs(mock.binned.grid.wavelength * (1 + QUASAR["z"]) - 11_350) < 500
     flux = mock.binned.flux * np.where(band, air, 1)
     problem, _ = problem_of(mock, replace(mock.binned, flux=flux))
-    assert strongest_trough(problem, as_trained(problem)[1], 0.2).significance > 6
+    assert strongest_trough(problem, red_side_estimate(problem)[1], 0.2).significance > 6
     assert without_outflows(problem).spectrum.good.all()
 
 

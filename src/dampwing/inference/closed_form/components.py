@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dampwing.inference.closed_form import bending, gaussian
+from dampwing.inference.closed_form import gaussian
 from dampwing.inference.closed_form.gaussian import FORM, WEIGHTED, Solved, Terms
 from dampwing.inference.closed_form.hypotheses import Hypotheses
 from dampwing.inference.closed_form.near_side import NearSide
+from dampwing.inference.closed_form.own_tangent import moved_tangent
 from dampwing.inference.closed_form.red_side import RedSide
 from dampwing.inference.closed_form.zero_level import ZeroLevel
 from dampwing.inference.problem import Problem
@@ -65,8 +66,8 @@ class Components:
         return self.mixture.bases.take(self._pixels, axis=1)
 
     @cached_property
-    def shades(self) -> Array:
-        return self.hypotheses.shades.take(self._pixels, axis=1)
+    def absorber_transmission(self) -> Array:
+        return self.hypotheses.absorber_transmission.take(self._pixels, axis=1)
 
     def log_prior(self, index: Array) -> Array:
         """Of each listed pair, with θ marginalised."""
@@ -80,34 +81,43 @@ class Components:
     def absorption(self, index: Array) -> tuple[Array, Array]:
         """The mean of 1 - t in the grid's pixels, and a factor of its covariance."""
         h, k = self.split(index)
-        shades = self.hypotheses.shades[h]
+        absorber_transmission = self.hypotheses.absorber_transmission[h]
         bases = self.mixture.bases[self.hypotheses.offset[h]]
-        mean = 1 - shades * (1 - (bases @ self.mixture.means[k, :, None])[..., 0])
-        return mean, shades[..., None] * (bases @ self.mixture.factors[k].astype(float))
+        mean = 1 - absorber_transmission * (1 - (bases @ self.mixture.means[k, :, None])[..., 0])
+        return mean, absorber_transmission[..., None] * (
+            bases @ self.mixture.factors[k].astype(float)
+        )
 
     def evaluate(self, index: Array, wanted: int = FORM) -> Evaluated:
         """Under the shared tangent, and for a positive continuum again under each pair's own."""
         near, (h, k) = self.near, self.split(index)
-        offset, shades = self.hypotheses.offset[h].astype(np.int64), self.shades[h]
-        transmission = shades * (1 - _by_offset(self.mixture.means[k], self.bases.mT, offset))
+        offset, absorber_transmission = (
+            self.hypotheses.offset[h].astype(np.int64),
+            self.absorber_transmission[h],
+        )
+        transmission = absorber_transmission * (
+            1 - _by_offset(self.mixture.means[k], self.bases.mT, offset)
+        )
         amplitude, transmission[:, -1] = 1 - transmission[:, -1], 1.0
 
         def terms(sensitivity: Array, level: Array, expected: Array) -> Terms:
-            sides = np.empty((len(index), 3, len(near.flux)))
-            sides[:, 0] = near.flux - near.observe(transmission * expected)
-            sides[:, 0, -1] += amplitude
-            sides[:, 1:] = near.zero - near.observe(sensitivity[:, None] * near.zero_in_continuum)
-            return Terms(k, offset, sensitivity, shades * level, sides)
+            residuals = np.empty((len(index), 3, len(near.flux)))
+            residuals[:, 0] = near.flux - near.observe(transmission * expected)
+            residuals[:, 0, -1] += amplitude
+            residuals[:, 1:] = near.zero - near.observe(
+                sensitivity[:, None] * near.zero_in_continuum
+            )
+            return Terms(k, offset, sensitivity, absorber_transmission * level, residuals)
 
         shared = terms(transmission, near.level, near.expected)
         if self.red.emission is None:
             return self._evaluated(shared, wanted)
         first = self._evaluated(shared, WEIGHTED)
         mean = near.expected - first.zero_level.mean @ near.zero_in_continuum
-        mean += self.pull(shared, first.weighted) @ near.covariance
+        mean += self.continuum_gradient(shared, first.weighted) @ near.covariance
         change = mean / near.level - 1
         change[:, -1] = 0  # the far wing's amplitude
-        growth, scale, intercept = bending.bent(change, self.red.emission[self._pixels])
+        growth, scale, intercept = moved_tangent(change, self.red.emission[self._pixels])
         expected = growth * near.expected + intercept * near.level
         return self._evaluated(terms(transmission * growth, near.level * scale, expected), wanted)
 
@@ -138,16 +148,20 @@ class Components:
     def covariance(self, terms: Terms) -> Array:
         return gaussian.covariance_of(self.near, self.bases, self.mixture.factors, terms)
 
-    def pull(self, terms: Terms, weighted: Array) -> Array:
+    def continuum_gradient(self, terms: Terms, weighted: Array) -> Array:
         """(pairs, pixels): the slope of ln L with the continuum."""
-        return terms.sensitivity * self.near.spread(weighted)
+        return terms.sensitivity * self.near.to_pixels(weighted)
 
     def mean_unknowns(self, found: Evaluated) -> Array:
         return self._unknowns(found.terms, found.weighted, found.zero_level.mean)
 
     def _unknowns(self, terms: Terms, weighted: Array, zero: Array) -> Array:
         red = self.red
-        return red.mean - zero @ red.zero_in_mean + self.pull(terms, weighted) @ self.near.gain.T
+        return (
+            red.mean
+            - zero @ red.zero_in_mean
+            + self.continuum_gradient(terms, weighted) @ self.near.gain.T
+        )
 
     def condition(self, index: Array, rng: np.random.Generator | None = None) -> Conditioned:
         """Posterior means for each listed pair, or draws given `rng`."""
@@ -162,11 +176,11 @@ class Components:
             noise = np.sqrt(near.noise(terms.sensitivity)) * rng.standard_normal(weighted.shape)
             absorbed = terms.level * _by_offset(scatter, self.bases.mT, terms.offset)
             drawn = near.observe(terms.sensitivity * (unknowns @ near.modes) - absorbed) + noise
-            zero, sides = found.zero_level.draw(rng), terms.sides.copy()
-            sides[:, 0] -= drawn + np.einsum("pj,pjr->pr", zero, sides[:, 1:])
-            weighted = self._solved(terms._replace(sides=sides), WEIGHTED).weighted[:, 0]
+            zero, residuals = found.zero_level.draw(rng), terms.residuals.copy()
+            residuals[:, 0] -= drawn + np.einsum("pj,pjr->pr", zero, residuals[:, 1:])
+            weighted = self._solved(terms._replace(residuals=residuals), WEIGHTED).weighted[:, 0]
         unknowns += self._unknowns(terms, weighted, zero)
-        slope = _by_offset(terms.level * near.spread(weighted), self.bases, terms.offset)
+        slope = _by_offset(terms.level * near.to_pixels(weighted), self.bases, terms.offset)
         scatter -= _times(factors, _times(factors.mT, slope))
         return Conditioned(unknowns, self.mixture.means[terms.component] + scatter, zero)
 

@@ -19,23 +19,29 @@ class Terms(NamedTuple):
     offset: Array
     sensitivity: Array  # (pairs, pixels): the factor on the continuum's errors
     level: Array  # that on the transmission's
-    sides: Array  # (pairs, 3, rows): the residual, and its fall with each term of the zero level
+    residuals: (
+        Array  # (pairs, 3, rows): the residual, and its fall with each term of the zero level
+    )
 
     def take(self, pairs: Array | slice) -> "Terms":
         return Terms(*(column[pairs] for column in self))
 
 
 class Solved(NamedTuple):
-    form: Array  # (pairs, 3, 3): sides · covariance⁻¹ · sidesᵀ
+    form: Array  # (pairs, 3, 3): residuals · covariance⁻¹ · residualsᵀ
     half_log_determinant: Array
-    weighted: Array  # (pairs, 3, rows): sides · covariance⁻¹
+    weighted: Array  # (pairs, 3, rows): residuals · covariance⁻¹
     precisions: Array  # (pairs, rows): the diagonal of covariance⁻¹
 
 
 def covariance_of(near: NearSide, bases: Array, factors: Array, terms: Terms) -> Array:
     """(pairs, rows, rows): the continuum's errors, the transmission's scatter, and the noise."""
-    scatter = near.seen(terms.level, bases[terms.offset]) @ factors[terms.component].astype(float)
-    covariance = near.seen(terms.sensitivity, near.seen(terms.sensitivity, near.covariance).mT)
+    scatter = near.observe_scaled(terms.level, bases[terms.offset]) @ factors[
+        terms.component
+    ].astype(float)
+    covariance = near.observe_scaled(
+        terms.sensitivity, near.observe_scaled(terms.sensitivity, near.covariance).mT
+    )
     covariance += scatter @ scatter.mT
     np.einsum("kii->ki", covariance)[...] += near.noise(terms.sensitivity)
     return covariance
@@ -45,7 +51,7 @@ def solved(
     near: NearSide, bases: Array, factors: Array, terms: Terms, wanted: int, single: bool
 ) -> Solved:
     """`single` allows single precision."""
-    pairs, _, rows = terms.sides.shape
+    pairs, _, rows = terms.residuals.shape
     found = Solved(
         np.empty((pairs, 3, 3)),
         np.full(pairs, np.nan),
@@ -60,24 +66,24 @@ def solved(
     left = np.flatnonzero(~np.isfinite(found.half_log_determinant))
     for start in range(0, len(left), CHUNK):
         chunk = left[start : start + CHUNK]
-        covariance, sides = (
+        covariance, residuals = (
             covariance_of(near, bases, factors, terms.take(chunk)),
-            terms.sides[chunk],
+            terms.residuals[chunk],
         )
-        found.form[chunk], found.half_log_determinant[chunk] = quadratic_form(covariance, sides)
+        found.form[chunk], found.half_log_determinant[chunk] = quadratic_form(covariance, residuals)
         if wanted >= WEIGHTED:
-            found.weighted[chunk] = np.linalg.solve(covariance, sides.mT).mT
+            found.weighted[chunk] = np.linalg.solve(covariance, residuals.mT).mT
         if wanted >= PRECISIONS:
             found.precisions[chunk] = np.einsum("kii->ki", np.linalg.inv(covariance))
     return found
 
 
-def quadratic_form(covariance: Array, sides: Array) -> tuple[Array, Array]:
-    """sides · covariance⁻¹ · sidesᵀ, and half the log determinant, for a stack of each."""
-    count, terms, rows = sides.shape
-    # With the sides as last rows, one factorisation also does the triangular solve.
+def quadratic_form(covariance: Array, residuals: Array) -> tuple[Array, Array]:
+    """residuals · covariance⁻¹ · residualsᵀ, and half the log determinant, for a stack of each."""
+    count, terms, rows = residuals.shape
+    # With the residuals as last rows, one factorisation also does the triangular solve.
     bordered = np.zeros((count, rows + terms, rows + terms))
-    bordered[:, :rows, :rows], bordered[:, rows:, :rows] = covariance, sides
+    bordered[:, :rows, :rows], bordered[:, rows:, :rows] = covariance, residuals
     bordered[:, rows:, rows:] = 1e100 * np.eye(terms)
     root = np.linalg.cholesky(bordered)
     whitened = root[:, rows:, :rows]

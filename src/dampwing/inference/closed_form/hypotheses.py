@@ -16,7 +16,7 @@ class Hypotheses:
     absorbers: Absorbers  # one for each hypothesis
     offset: Array  # of each hypothesis, as a place in the mixture's list
     log_prior: Array
-    shades: Array  # (hypotheses, the grid's pixels): the absorber's transmission
+    absorber_transmission: Array  # (hypotheses, the grid's pixels): the absorber's transmission
 
     def __len__(self) -> int:
         return len(self.offset)
@@ -34,9 +34,9 @@ class Hypotheses:
         prior *= np.isfinite(column) if absorbers.required else 1
         kept = prior > 0
         prior = prior[kept] / prior.sum()
-        shades = np.vstack([templates(one, problem.grid) for one in each])
+        absorber_transmission = np.vstack([templates(one, problem.grid) for one in each])
         tried = Absorbers(velocity[kept], column[kept], prior, spread[kept], absorbers.metals)
-        return cls(tried, offset[kept], np.log(prior), shades[kept])
+        return cls(tried, offset[kept], np.log(prior), absorber_transmission[kept])
 
 
 def _odds_from_lines(problem: Problem, red: RedSide, offsets: Array) -> Array:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dampwing.inference.closed_form.bending import curved, tilted
+from dampwing.inference.closed_form.own_tangent import continuum_factor, with_determinant_slope
 from dampwing.inference.closed_form.quasar_scatter import with_own_scatter
 from dampwing.inference.closed_form.red_side import (
     Estimate,
@@ -20,7 +20,7 @@ from dampwing.units import Array
 
 
 @lru_cache(maxsize=6)  # the search for BAL troughs and the fit begin alike
-def as_trained(problem: Problem) -> tuple[Estimate, RedSide]:
+def red_side_estimate(problem: Problem) -> tuple[Estimate, RedSide]:
     """The first estimate, and the red side about it."""
     wing = far_wing(problem.grid)
     first = first_estimate(problem, wing)
@@ -32,7 +32,7 @@ def start(problem: Problem, own_scatter: bool) -> tuple[Problem, RedSide, Estima
 
     With `own_scatter`, the problem gains the scatter that this quasar's red side shows.
     """
-    first, red = as_trained(problem)
+    first, red = red_side_estimate(problem)
     if own_scatter:
         problem = with_own_scatter(problem, red)
         if first.modes is not None:
@@ -41,7 +41,7 @@ def start(problem: Problem, own_scatter: bool) -> tuple[Problem, RedSide, Estima
             first = replace(first, modes=modes)
         red = condition_on_red(problem, far_wing(problem.grid), first)
     if problem.continuum.positive:
-        red = tilted(problem, red, red.mean)
+        red = with_determinant_slope(problem, red, red.mean)
     return problem, red, first
 
 
@@ -50,7 +50,9 @@ def refine(problem: Problem, first: Estimate, unknowns: Array) -> tuple[Estimate
     estimate = estimate_at(problem, unknowns, float(np.clip(unknowns[-1], 0.0, 0.2)))
     wing, eta = far_wing(problem.grid), estimate.eta
     if problem.continuum.positive:
-        return estimate, tilted(problem, condition_on_red(problem, wing, estimate), unknowns)
+        return estimate, with_determinant_slope(
+            problem, condition_on_red(problem, wing, estimate), unknowns
+        )
     # The lines' strength sets the size of the errors near Lyα. Taken from those same pixels, it
     # would give faint draws more weight than bright ones, and bias x_HI upwards.
     eta = np.concatenate([eta[:1], first.eta[1:-1], eta[-1:]])
@@ -62,4 +64,4 @@ def continua_of(problem: Problem, red: RedSide, unknowns: Array) -> Array:
     linear = red.offset + unknowns @ red.modes
     if red.emission is None:
         return linear
-    return red.continuum * curved(linear / red.continuum - 1, red.emission)
+    return red.continuum * continuum_factor(linear / red.continuum - 1, red.emission)

@@ -53,11 +53,11 @@ class NearSide:
         """Map the last axis from pixels to rows."""
         return values if self.response is None else values @ self.response.T
 
-    def spread(self, values: Array) -> Array:
+    def to_pixels(self, values: Array) -> Array:
         """The transpose of that, from rows to pixels."""
         return values if self.response is None else values @ self.response
 
-    def seen(self, factor: Array, matrix: Array) -> Array:
+    def observe_scaled(self, factor: Array, matrix: Array) -> Array:
         """(..., rows, columns): a matrix over pixels, with each scaled by `factor` and observed."""
         if self.response is None:
             return factor[..., None] * matrix

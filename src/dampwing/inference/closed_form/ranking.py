@@ -23,7 +23,12 @@ def rough_log_likelihood(components: Components) -> Array:
     scores: Array = np.empty((len(hypotheses), len(components.mixture.means)), np.float32)
     for offset in np.unique(hypotheses.offset):
         chosen = hypotheses.offset == offset
-        given = components, components.bases[offset], components.shades[chosen], forest
+        given = (
+            components,
+            components.bases[offset],
+            components.absorber_transmission[chosen],
+            forest,
+        )
         wing = wing_scores(*given).clip(max=1e30).astype(np.float32)
         scores[chosen] = wing + _forest_scores(*given) if forest else wing
     np.fmin(scores, np.float32(1e30), out=scores)  # absurd data can overflow
@@ -40,7 +45,9 @@ def best_pairs(log_odds: Array, count: int) -> tuple[Array, Array]:
     return index, np.interp(chosen, [last - 1e-6, whole], [0, 1])
 
 
-def _forest_scores(components: Components, basis: Array, shades: Array, forest: int) -> Array:
+def _forest_scores(
+    components: Components, basis: Array, absorber_transmission: Array, forest: int
+) -> Array:
     """(hypotheses, components): about -2 ln L of the first `forest` rows."""
     near = components.near
     means, variances = components.mixture.gaussians.means_and_variances
@@ -63,23 +70,25 @@ def _forest_scores(components: Components, basis: Array, shades: Array, forest: 
         zero_sigma * per_light * (response @ near.zero_in_continuum[0]),
         per_light * (response @ np.sqrt(SHARED * error)),
     ]
-    given = _single(shades @ response.T), _single(np.array(columns))
+    given = _single(absorber_transmission @ response.T), _single(np.array(columns))
     if not compiled.COMPILED:
         return _forest_in_numpy(light, spread, *given)
     light, spread = compiled.in_strips(light), compiled.in_strips(spread)
-    found = np.empty((len(shades), light.shape[1]), np.float32)
+    found = np.empty((len(absorber_transmission), light.shape[1]), np.float32)
     compiled.score(light, spread, *given, found)
     return found[:, : means.shape[1]]
 
 
-def _forest_in_numpy(unshaded: Array, spread: Array, shades: Array, columns: Array) -> Array:
+def _forest_in_numpy(
+    unabsorbed: Array, spread: Array, absorber_transmission: Array, columns: Array
+) -> Array:
     flux, noise, zero, zero_in_light, common = columns[..., None]
     scores = []
-    for shade in shades[..., None]:
-        light, variance = shade * unshaded, noise + shade**2 * spread
-        sides = np.array([zero - zero_in_light * light, common * light, flux - light])
-        sides /= np.sqrt(variance)
-        (aa, ab, am), (_, bb, bm), (_, _, mm) = np.einsum("irk,jrk->ijk", sides, sides)
+    for absorber in absorber_transmission[..., None]:
+        light, variance = absorber * unabsorbed, noise + absorber**2 * spread
+        residuals = np.array([zero - zero_in_light * light, common * light, flux - light])
+        residuals /= np.sqrt(variance)
+        (aa, ab, am), (_, bb, bm), (_, _, mm) = np.einsum("irk,jrk->ijk", residuals, residuals)
         aa, bb = aa + 1, bb + 1
         rest, left = bb - ab**2 / aa, bm - ab / aa * am
         determinant = np.log(variance).sum(axis=0) + np.log(np.abs(aa * rest))
@@ -87,12 +96,18 @@ def _forest_in_numpy(unshaded: Array, spread: Array, shades: Array, columns: Arr
     return np.array(scores)
 
 
-def wing_scores(components: Components, basis: Array, shades: Array, forest: int) -> Array:
+def wing_scores(
+    components: Components, basis: Array, absorber_transmission: Array, forest: int
+) -> Array:
     """Likewise of the other rows: a quadratic form in the few coordinates that they see."""
     near, gaussians = components.near, components.mixture.gaussians
     response = np.eye(len(basis))[forest:] if near.response is None else near.response[forest:]
     pixels = np.flatnonzero(response.any(axis=0))
-    response, basis, shades = response[:, pixels], basis[pixels], shades[:, pixels]
+    response, basis, absorber_transmission = (
+        response[:, pixels],
+        basis[pixels],
+        absorber_transmission[:, pixels],
+    )
     used = np.flatnonzero(basis.any(axis=0))
     basis, (typical_mean, typical_variance) = basis[:, used], gaussians.typical[:, used]
     # The last row sees absorption, not light: it is the far wing's amplitude.
@@ -103,7 +118,7 @@ def wing_scores(components: Components, basis: Array, shades: Array, forest: int
     absorbed = basis * near.level[pixels, None]
     errors = (near.covariance + np.diag(near.white))[np.ix_(pixels, pixels)]
     errors = errors * np.outer(*[typical.clip(0, 1)] * 2) + absorbed * typical_variance @ absorbed.T
-    seen = response * shades[:, None]
+    seen = response * absorber_transmission[:, None]
     residual = seen @ (expected[:, None] * np.column_stack([basis, -typical]))
     residual[..., -1] += flux
     covariance = seen @ errors @ seen.mT + np.diag(near.variance[forest:])

@@ -139,7 +139,7 @@ def first_estimate(problem: Problem, wing: Array) -> Estimate:
 
 def estimate_at(problem: Problem, unknowns: Array, amplitude: float) -> Estimate:
     """The estimate nearest to these unknowns about which a linear model makes sense."""
-    model, eta = problem.continuum, tame(problem, eta_of(problem, unknowns))
+    model, eta = problem.continuum, clip_to_valid(problem, eta_of(problem, unknowns))
     if not model.positive:
         return Estimate(eta, amplitude)
     modes, rank = unknowns[len(eta) : -1].copy(), len(model.residual_factor)
@@ -156,7 +156,7 @@ def eta_of(problem: Problem, unknowns: Array) -> Array:
     return problem.prior_mean + unknowns[..., : len(problem.prior_mean)] @ problem.prior_root.T
 
 
-def tame(problem: Problem, eta: Array) -> Array:
+def clip_to_valid(problem: Problem, eta: Array) -> Array:
     """Keep an estimate where a linear model about it makes sense, whatever the data are."""
     model, eta = problem.continuum, eta.copy()
     eta[0] = np.clip(eta[0], 0.2, 5.0)

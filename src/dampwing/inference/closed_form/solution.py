@@ -102,10 +102,10 @@ def solve(
     if not isinstance(hypotheses, Hypotheses):
         hypotheses = Hypotheses.of(problem, mixture, red, hypotheses)
     components = Components(problem, mixture, hypotheses, red)
-    rough, promise = _rough_odds(components)
-    index, weights = best_pairs(promise, round(pairs * len(mixture.offsets) ** 0.5))
+    rough, rank_score = _rough_odds(components)
+    index, weights = best_pairs(rank_score, round(pairs * len(mixture.offsets) ** 0.5))
 
-    estimate, refined = refine(problem, first, _mean_unknowns(components, index, promise[index]))
+    estimate, refined = refine(problem, first, _mean_unknowns(components, index, rank_score[index]))
     components = components.given(refined)
     evaluated = components.evaluate(index, wanted)
     exact = evaluated.log_likelihood + components.log_prior(index)
@@ -127,15 +127,15 @@ def evidence_under(mixture: Mixture, solution: Solution) -> float:
 
 
 def _rough_odds(components: Components) -> tuple[Array, Array]:
-    """Each pair's rough ln odds, and its promise, by which pairs are chosen."""
+    """Each pair's rough ln odds, and its rank_score, by which pairs are chosen."""
     priors = components.hypotheses.log_prior, components.mixture.log_marginal
     prior, rough = np.add.outer(*priors, dtype=np.float32).ravel(), rough_log_likelihood(components)
     return prior + rough, prior + np.float32(TRUST) * rough
 
 
-def _mean_unknowns(components: Components, index: Array, promise: Array) -> Array:
-    """Their posterior mean, over the few pairs of most promise."""
-    places, weights = best_pairs(promise, PILOT)
+def _mean_unknowns(components: Components, index: Array, rank_score: Array) -> Array:
+    """Their posterior mean, over the few pairs of most rank_score."""
+    places, weights = best_pairs(rank_score, PILOT)
     pilot = components.evaluate(index[places], WEIGHTED)
     log_odds = pilot.log_likelihood + components.log_prior(index[places])
     weights = weights * np.exp(log_odds - log_odds.max())

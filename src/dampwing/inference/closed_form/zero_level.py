@@ -66,11 +66,13 @@ def with_zero_level(problem: Problem, mixture: Mixture) -> Problem:
     near, forest = problem.near, slice(len(light))
     flux, zero = np.array([near.flux.clip(-1e6, 1e6), near.zero[1]], np.float32)[:, forest]
     # The scale was read off the red side with the level in it, so the light is too bright by that.
-    sides, weight = (flux[:, None] - light, 1 - light), 1 / variance
+    residuals, weight = (flux[:, None] - light, 1 - light), 1 / variance
     form = np.empty((light.shape[1], 3, 3))
-    for i, side in enumerate(sides):
+    for i, side in enumerate(residuals):
         weighted = weight * side
-        form[:, i, :2] = np.transpose([np.einsum("rk,rk->k", weighted, other) for other in sides])
+        form[:, i, :2] = np.transpose(
+            [np.einsum("rk,rk->k", weighted, other) for other in residuals]
+        )
         form[:, i, 2] = form[:, 2, i] = zero @ weighted
     form[:, 2, 2] = zero**2 @ weight
     level = ZeroLevel.of(form, *problem.zero_prior)

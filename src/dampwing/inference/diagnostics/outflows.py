@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dampwing.errors import Caution, DampwingError, Remark
-from dampwing.inference.closed_form.linearisation import as_trained
+from dampwing.inference.closed_form.linearisation import red_side_estimate
 from dampwing.inference.closed_form.quasar_scatter import with_own_scatter
 from dampwing.inference.closed_form.red_side import TYPICAL_AMPLITUDE, RedSide
 from dampwing.inference.problem import Problem
@@ -129,11 +129,11 @@ def _judged(problem: Problem, least_depth: float) -> Trough:
     A telluric band that cleaning missed must not pass for one, so each gets a mode here;
     and so does the overlap of two arms.
     """
-    best = strongest_trough(problem, as_trained(problem)[1], least_depth)
+    best = strongest_trough(problem, red_side_estimate(problem)[1], least_depth)
     if best.significance < POSSIBLE:
         return best
     without = _masked(problem, [best.span])
-    own = with_own_scatter(without, as_trained(without)[1])
+    own = with_own_scatter(without, red_side_estimate(without)[1])
     spectrum = problem.spectrum
     modes = uncorrected_bands(spectrum.grid, spectrum.z)
     modes = modes if spectrum.calibration is None else np.vstack([spectrum.calibration, modes])
@@ -148,7 +148,7 @@ def _judged(problem: Problem, least_depth: float) -> Trough:
         roughness=own.roughness,
     )
     alone = own.spread < QUIET_SPREAD and own.roughness < QUIET_ROUGHNESS
-    return strongest_trough(judged, as_trained(judged)[1], least_depth)._replace(alone=alone)
+    return strongest_trough(judged, red_side_estimate(judged)[1], least_depth)._replace(alone=alone)
 
 
 def strongest_trough(problem: Problem, red: RedSide, least_depth: float) -> Trough:

@@ -40,7 +40,12 @@ class Pairs:
         hypotheses, mixture = self.components.hypotheses, self.components.mixture
         h, k = self.components.split(self.index[places])
         component = mixture.means[k], mixture.factors[k]
-        return Pair(hypotheses.offset[h], hypotheses.shades[h], *component, self.centres[places])
+        return Pair(
+            hypotheses.offset[h],
+            hypotheses.absorber_transmission[h],
+            *component,
+            self.centres[places],
+        )
 
 
 @dataclass(eq=False)

@@ -21,7 +21,7 @@ from dampwing.units import Array
 
 class Pair(NamedTuple):
     offset: Any
-    shade: Any
+    absorber: Any
     mean: Any
     factor: Any
     centre: Any  # the closed form's mean of the unknowns
@@ -80,7 +80,7 @@ class Model(NamedTuple):
 
     def form(self, pair: Pair, continuum: Continuum) -> tuple[Any, Any]:
         """χ² as a form in the linear terms and then -1, and each value's 1/σ."""
-        data, basis, light = self.data, self.bases[pair.offset], continuum.level * pair.shade
+        data, basis, light = self.data, self.bases[pair.offset], continuum.level * pair.absorber
         expected = light * (1 - pair.mean @ basis)
         weight = jax.lax.rsqrt(data.noise(continuum.white * expected**2))
         rest = jnp.vstack([self.zero, data.flux - data.observe(expected)])
@@ -99,7 +99,7 @@ class Model(NamedTuple):
         root = jnp.linalg.cholesky(self.form(pair, continuum)[0] + jnp.eye(len(normal) + 1))
         terms = jax.scipy.linalg.solve_triangular(root[:-1, :-1].T, root[-1, :-1] + normal)
         absorption = (pair.mean + pair.factor @ terms[:-2]) @ self.bases[pair.offset]
-        return continuum.level, continuum.level * pair.shade * (1 - absorption)
+        return continuum.level, continuum.level * pair.absorber * (1 - absorption)
 
 
 def potential(given: tuple[Model, Pair], position: Any) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dampwing.inference.closed_form.linearisation import as_trained
+from dampwing.inference.closed_form.linearisation import red_side_estimate
 from dampwing.inference.closed_form.near_side import NearSide
 from dampwing.inference.problem import ZERO_SIGMA, Problem
 from dampwing.models.continuum import load_continuum_model
@@ -97,8 +97,8 @@ def _errors_in_a_fit(grid: Grid, basis: Array) -> Array:
     flux, good = model.on_grid(grid).mean, np.ones(len(grid), bool)
     spectrum = BinnedSpectrum(grid, 7.0, grid.velocity, flux, RED_NOISE * good, good)
     problem = Problem(spectrum, model, model.shift_sigma)
-    near = NearSide.of(problem, as_trained(problem)[1])
+    near = NearSide.of(problem, red_side_estimate(problem)[1])
     smooth = grid.velocity[: len(near.flux)] > HYBRID_BREAK
     errors = near.covariance + np.diag(near.white + smooth * near.variance)
-    seen = near.seen(near.level, basis[: len(near.flux)])
+    seen = near.observe_scaled(near.level, basis[: len(near.flux)])
     return np.linalg.inv(seen.T @ np.linalg.solve(errors, seen))

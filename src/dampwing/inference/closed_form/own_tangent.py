@@ -17,7 +17,7 @@ LEAST_EMISSION = 0.3  # where there is less, the power law's own errors matter a
 LEAST_GROWTH, MOST_GROWTH = 0.25, 4.0
 
 
-def bent(change: Array, emission: Array) -> tuple[Array, Array, Array]:
+def moved_tangent(change: Array, emission: Array) -> tuple[Array, Array, Array]:
     """The tangent where the continuum has changed by this fraction, over the continuum before.
 
     It gives the slope of the new tangent against the old, the continuum there, and the intercept.
@@ -28,7 +28,7 @@ def bent(change: Array, emission: Array) -> tuple[Array, Array, Array]:
     return growth, scale, scale - growth * (1 + share * np.log(growth))
 
 
-def tilted(problem: Problem, red: RedSide, about: Array) -> RedSide:
+def with_determinant_slope(problem: Problem, red: RedSide, about: Array) -> RedSide:
     """The red side's share of the same effect, to first order `about` the tangent's unknowns.
 
     Where there is more emission, the data confine ξ and δ to a smaller volume. The slope of ln of
@@ -49,7 +49,7 @@ def tilted(problem: Problem, red: RedSide, about: Array) -> RedSide:
     return replace(red, mean=red.mean + step, log_likelihood=log_likelihood)
 
 
-def curved(change: Array, emission: Array) -> Array:
+def continuum_factor(change: Array, emission: Array) -> Array:
     """The factor on the continuum, where its tangent gives a fractional `change`."""
     share = emission.clip(LEAST_EMISSION)
     return 1 + share * np.expm1((change / share).clip(-10.0, np.log(MOST_GROWTH)))
