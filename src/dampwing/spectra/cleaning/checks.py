@@ -1,13 +1,14 @@
 """Warnings about a spectrum that can be fitted, but perhaps should not be trusted."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from dampwing.errors import Caution, Remark, listed
 from dampwing.spectra.binning.rebin import covered
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
-from dampwing.spectra.pixels import Cells, Pixels
+from dampwing.spectra.pixels import Cells, Pixels, median
 from dampwing.spectra.segment import Segment
 from dampwing.units import C_KMS, Array, to_velocity, to_wavelength
 
@@ -34,6 +35,7 @@ def data_warnings(cleaned: CleanedSpectrum, bins: Pixels) -> list[Caution]:
 
 
 def _oversized_errors(parts: Sequence[Pixels], segments: Sequence[Segment]) -> list[Caution]:
+    """Warn of files whose red side scatters by far less than their errors say."""
     pulls: dict[str, list[Array]] = {}
     for part, segment in zip(parts, segments, strict=True):
         red = part[part.low > 4_000]
@@ -46,7 +48,7 @@ def _oversized_errors(parts: Sequence[Pixels], segments: Sequence[Segment]) -> l
     for source, found in pulls.items():
         pull = np.abs(np.concatenate(found))
         if len(pull) >= 20:
-            ratio = np.median(pull) / 0.6745  # real lines can only raise it
+            ratio = median(pull) / 0.6745  # real lines can only raise it
             if ratio < LEAST_SCATTER * np.exp(-2 / np.sqrt(len(pull))):
                 ratios[source] = ratio
     if not ratios:
@@ -61,7 +63,7 @@ def _oversized_errors(parts: Sequence[Pixels], segments: Sequence[Segment]) -> l
 
 
 def _disagreement(parts: Sequence[Pixels], segments: Sequence[Segment]) -> list[Caution]:
-    """Each segment against the best one, in cells too wide for the resolution to matter."""
+    """Warn of parts that differ from the best one beside Lyα, in cells too wide for any blur."""
     near = [
         (cut, segment.source)
         for part, segment in zip(parts, segments, strict=True)
@@ -92,20 +94,14 @@ def _disagreement(parts: Sequence[Pixels], segments: Sequence[Segment]) -> list[
 
 
 def _misplaced_lines(bins: Pixels, z: float) -> list[Caution]:
-    """Slide a pattern of lines over a smooth continuum, and see where it fits best."""
+    """Warn if a pattern of emission lines, slid along the spectrum, fits best at another z."""
     bins = bins[bins.low > LARGEST_SHIFT + 8_000]  # clear of Lyα and N V at any shift
-    if len(bins) < 20 or (level := np.median(bins.flux)) <= 0:
+    if len(bins) < 20 or (level := median(bins.flux)) <= 0:
         return []
     weight = 1 / np.hypot(bins.sigma, 0.08 * level)
     shifts = np.arange(-LARGEST_SHIFT, LARGEST_SHIFT + 1, 500.0)
     offset = bins.velocity - shifts[:, None]
-    patterns = np.zeros(offset.shape)
-    for wave, height in LINES:
-        centre = to_velocity(wave)
-        # Further out the line is nothing, and exp is slow to underflow.
-        near = np.abs(bins.velocity - centre) < LARGEST_SHIFT + 9 * LINE_WIDTH
-        patterns[:, near] += height * np.exp(-0.5 * ((offset[:, near] - centre) / LINE_WIDTH) ** 2)
-    patterns *= weight
+    patterns = weight * np.interp(offset, *_line_pattern())
     smooth = np.linalg.qr(weight[:, None] * np.vander(bins.velocity / 1e5, 3))[0]
     patterns -= patterns @ smooth @ smooth.T
     residual = weight * bins.flux - smooth @ (smooth.T @ (weight * bins.flux))
@@ -124,7 +120,17 @@ def _misplaced_lines(bins: Pixels, z: float) -> list[Caution]:
     return [Caution("lines_contradict_z", text)]
 
 
+@cache
+def _line_pattern() -> tuple[Array, Array]:
+    """Velocities from Lyα, and the summed profile of LINES at each."""
+    velocity = np.arange(0.0, 180_000.0, 250.0)
+    waves, heights = np.transpose(LINES)
+    offsets = (velocity[:, None] - to_velocity(waves)) / LINE_WIDTH
+    return velocity, np.exp(-0.5 * offsets.clip(-9, 9) ** 2) @ heights
+
+
 def _unused_masks(masks: Sequence[tuple[float, float]]) -> list[Caution]:
+    """Warn of masks that cannot be in observed Å."""
     reason = "masks are in observed Å, not nm, µm or rest Å"
     return [
         Caution("mask_unused", f"the mask {low:g}:{high:g} hides nothing: {reason}")
@@ -134,10 +140,11 @@ def _unused_masks(masks: Sequence[tuple[float, float]]) -> list[Caution]:
 
 
 def _poor_coverage(bins: Pixels, z: float) -> list[Caution]:
+    """Warn if the spectrum is dark, goes dark, or misses C IV."""
     if np.sum(bins.flux / bins.sigma) < 5 * np.sqrt(len(bins)):
         return [Caution("no_flux", "no flux is detected redward of Lyα: is this the right object?")]
     # Pixels ten times noisier than most, as at a CCD's red limit, cover nothing.
-    bins = bins[bins.sigma < 10 * np.median(bins.sigma)]
+    bins = bins[bins.sigma < 10 * median(bins.sigma)]
     if (dark := _dark_end(bins[bins.low > 8_000])) is not None:
         text = f"no flux is detected beyond {to_wavelength(dark) * (1 + z):.0f} Å: --mask that part"
         return [Caution("no_flux", text)]
@@ -157,12 +164,13 @@ def _dark_end(bins: Pixels) -> float | None:
     """The velocity from which the flux stays far below any quasar's, to the spectrum's end."""
     if len(bins) < 20:
         return None
-    pulls = (0.15 * np.median(bins.flux[:10]) - bins.flux) / bins.sigma
+    pulls = (0.15 * median(bins.flux[:10]) - bins.flux) / bins.sigma
     significance = np.cumsum(pulls.clip(-5, 5)[::-1]) / np.sqrt(np.arange(len(bins)) + 1)
     return float(bins.low[-1 - significance.argmax()]) if significance.max() > 10 else None
 
 
 def coverage_notes(bins: Pixels) -> list[str]:
+    """A remark, if much of the proximity zone has no usable bins."""
     (zone,) = covered(bins, to_velocity([1202, 1222]))
     text = f"only {zone:.0%} of the proximity zone (rest 1202-1222 Å) is usable"
     return [Remark(text)] if zone < 0.6 else []

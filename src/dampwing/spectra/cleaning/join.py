@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK
-from dampwing.spectra.pixels import Cells, Pixels, ramp, running_sum
+from dampwing.spectra.pixels import Cells, Pixels, median, ramp, running_sum, weighted_median
 from dampwing.units import Array
 
 CELL = 500.0  # km/s
@@ -91,6 +91,7 @@ def find_outclassed_ends(parts: Sequence[Pixels]) -> list[Array]:
 
 
 def _signal(flux: Array, weight: Array) -> Array:
+    """(cells,): ln(1 + S/N), by which the part to scale the others to is chosen."""
     return np.log1p((flux * np.sqrt(weight)).clip(0))
 
 
@@ -101,7 +102,10 @@ def _closeness(joined: Array, other: Array) -> float:
 
 
 def _on_overlap(a: Array, weight_a: Array, b: Array, weight_b: Array) -> Scale | None:
-    """The maximum-likelihood factor on b, with noise in both and outliers played down."""
+    """The maximum-likelihood factor on b to match a, or None if the overlap cannot give one.
+
+    All are (cells,). Both have noise, and outliers are played down.
+    """
     both = (weight_a > 0) & (weight_b > 0)
     if not both.any():
         return None
@@ -130,23 +134,27 @@ def _on_overlap(a: Array, weight_a: Array, b: Array, weight_b: Array) -> Scale |
 
 
 def _inwardness(weight: Array) -> Array:
-    """Rises from near 0 at either end of the covered cells to 1 at EDGE_CELLS within."""
+    """(cells,): a weight that rises from near 0 at either end of a part to 1 within it."""
     first, last = np.flatnonzero(weight)[[0, -1]]
     cell = np.arange(len(weight))
     return ((np.minimum(cell - first, last - cell) + 0.5) / EDGE_CELLS).clip(0, 1) ** 2
 
 
 def _median_ratio(a: Array, b: Array, var_a: Array, var_b: Array, trust: Array) -> float | None:
+    """The weighted median of a / b where both are positive, or None if they never are."""
     positive = (a > 0) & (b > 0)
     if not positive.any():
         return None
     a, b = a[positive], b[positive]
     weight = trust[positive] / (var_a[positive] / a**2 + var_b[positive] / b**2 + 0.1**2)
-    return float(np.quantile(a / b, 0.5, weights=weight, method="inverted_cdf"))
+    return weighted_median(a / b, weight)
 
 
 def _across_gap(a: Array, weight_a: Array, b: Array, weight_b: Array, velocity: Array) -> Scale:
-    """With no overlap, trust the calibration unless the level jumps more than a quasar's could."""
+    """The factor on b to match a where they do not overlap. All are (cells,).
+
+    The calibration is trusted unless the level jumps by more than a quasar's could.
+    """
     red = velocity > HYBRID_BREAK
     in_a, in_b = np.flatnonzero(red & (weight_a > 0)), np.flatnonzero(red & (weight_b > 0))
     if not len(in_b):
@@ -158,7 +166,7 @@ def _across_gap(a: Array, weight_a: Array, b: Array, weight_b: Array, velocity: 
     # Where they abut, the nearest cells say it best: wider flanks would compare a line's two sides.
     flank = CELL if abs(nearest_a - nearest_b) <= 2 else FLANK
     levels = [
-        np.median(flux[cells[np.abs(velocity[cells] - velocity[nearest]) <= flank]])
+        median(flux[cells[np.abs(velocity[cells] - velocity[nearest]) <= flank]])
         for flux, cells, nearest in ((a, in_a, nearest_a), (b, in_b, nearest_b))
     ]
     if min(levels) <= 0:

@@ -14,14 +14,18 @@ from dampwing.units import C_KMS, LYA
 
 AT_LYA, REDWARD = (-3_000.0, 3_000.0), (1_500.0, 12_000.0)  # km/s that a fit cannot do without
 LEAST_COVER = 0.25  # of each
+WIDEST_PIXEL = 10_000.0  # km/s, more than any prism's
 
 
 def require_lya(cleaned: CleanedSpectrum, spectrum: Spectrum) -> None:
     """Refuse if too little is left of Lyα, or of the continuum just redward of it."""
-    near = [part.between(AT_LYA[0] - 9_000, REDWARD[1] + 9_000) for part in cleaned.parts]
+    edges = np.arange(AT_LYA[0], REDWARD[1] + 1, 500.0)
+    near = [
+        part.between(edges[0] - WIDEST_PIXEL, edges[-1] + WIDEST_PIXEL) for part in cleaned.parts
+    ]
+    cover = np.minimum(covered(Pixels.pool(near), edges), 1.0) if near else 0 * edges[1:]
     for what, span in (("Lyα", AT_LYA), ("the continuum just redward of Lyα", REDWARD)):
-        edges = np.arange(span[0], span[1] + 1, 500.0)
-        if near and covered(Pixels.pool(near), edges).clip(0, 1).mean() >= LEAST_COVER:
+        if cover[(edges[:-1] >= span[0]) & (edges[1:] <= span[1])].mean() >= LEAST_COVER:
             continue
         if cleaned.faults:
             cause = f"too little of {what} is left; {'; '.join(cleaned.faults)}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dampwing.spectra.pixels import Pixels, ramp
+from dampwing.spectra.pixels import Pixels, median, ramp
 
 RED_SIDE = 4_000.0  # km/s; clear of the Lyα peak, and of the forest if z is a little off
 BLOCK = 330.0  # km/s; long enough to hold the correlations of resampled pixels
@@ -17,18 +17,21 @@ _STENCIL = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 
 @dataclass(frozen=True)
 class Scatter:
+    """The measured noise of a spectrum, over its quoted errors."""
+
     factor: float  # over the quoted errors
     error: float  # of its logarithm
 
     def differs(self, factor: float) -> float:
-        """How surely, from 0 to 1."""
+        """How surely, from 0 to 1, the measured factor differs from this one."""
         return float(ramp(abs(np.log(self.factor / factor)) / self.error, 1, 3))
 
     def exceeds(self, factor: float) -> float:
-        """How surely, from 0 to 1."""
+        """How surely, from 0 to 1, the measured factor is greater than this one."""
         return float(ramp(np.log(self.factor / factor) / max(0.05, 3 * self.error), 0.9, 1.3))
 
     def drawn_to(self, other: "Scatter", share: float) -> "Scatter":
+        """This estimate, moved by that share of the way to another in its logarithm."""
         own, theirs = np.log([(self.factor, self.error), (other.factor, other.error)])
         return Scatter(*np.exp(own + share * (theirs - own)).tolist())
 
@@ -52,9 +55,9 @@ def measure_scatter(pixels: Pixels, over: float = BLOCK) -> Scatter | None:
     variance = sum(c**2 / weight[tap] for c, tap in zip(_STENCIL, taps, strict=True))
     # A quasar has real structure of about 1% from one 500 km/s pixel to the next.
     real = np.sum(_STENCIL**2) * (min(0.05, 0.01 * stride * width / 500) * mean[taps[2]]) ** 2
-    squared, allowed = difference**2 / variance, real / variance
-    factor2 = float(np.median(squared)) / 0.455
-    usual = np.median(allowed)
+    squared, allowed = np.square(difference) / variance, real / variance
+    factor2 = median(squared) / 0.455
+    usual = median(allowed)
     for _ in range(4):
         ratio = squared / (factor2 + allowed + 1e-300)
         # 0.906 is the variance of a unit Gaussian that is faded out between 2σ and 3σ.
@@ -96,6 +99,7 @@ def error_factors(parts: Sequence[Pixels]) -> tuple[list[float], float]:
 
 
 def _pool(estimates: Sequence[Scatter | None]) -> Scatter | None:
+    """The inverse-variance mean of the estimates that exist, or None if none does."""
     known = [scatter for scatter in estimates if scatter]
     if not known:
         return None

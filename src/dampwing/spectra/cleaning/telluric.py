@@ -8,18 +8,26 @@ import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.cleaning.scatter import measure_scatter
-from dampwing.spectra.pixels import Cells, Pixels, in_ranges, running_sum
+from dampwing.spectra.pixels import (
+    Cells,
+    Pixels,
+    in_ranges,
+    median,
+    quantile,
+    running_sum,
+    weighted_median,
+)
 from dampwing.spectra.sky import atmospheric_transmission
 from dampwing.units import C_KMS, Array, to_velocity, to_wavelength
 
-GAPS = ((13_500.0, 14_500.0), (18_000.0, 19_500.0))  # Å
+GAPS = ((13_500.0, 14_500.0), (18_000.0, 19_500.0))  # Å, between the J, H and K bands
 # Bands of O2 and CO2, which do not follow the weather.
 DRY_BANDS = ((6_850.0, 6_940.0), (7_580.0, 7_750.0), (12_400.0, 12_900.0), (15_600.0, 16_200.0))
 # Depths of the water bands to try, as powers of the sky table's transmission; 0 is none at all.
 WATER = np.array([0.0, 0.25, 0.5, 0.75, 1.0, 1.4, 2.0, 2.7, 3.5, 4.5, 6.0, 8.0])
-DAMP = 2.0
-OVERCORRECTED = -0.3
-DETECTION, DETECTION_FROM_GROUND = 25.0, 12.0  # Δχ²
+DAMP = 2.0  # the depth of water that the search for BALs allows to have been missed
+OVERCORRECTED = -0.3  # a depth that stands for a pipeline which divided out too much
+DETECTION, DETECTION_FROM_GROUND = 25.0, 12.0  # Δχ²: 5σ, or 3.5σ if a header says "ground"
 OPAQUE = 0.55  # pixels are masked below this transmission
 # The error that a correction leaves in a band's depth, over that depth: ours, and a pipeline's.
 OUR_ERROR, PIPELINE_ERROR = 0.4, 0.1
@@ -51,9 +59,10 @@ class Atmosphere:
 
 
 def find_atmosphere(parts: Sequence[Pixels], z: float, declared: str, rescaled: bool) -> Atmosphere:
-    """A header only sets the burden of proof, so a clean spectrum is the same in any format.
+    """What the parts of one file show of the atmosphere.
 
-    Errors that carry sky lines, and had to be `rescaled`, mark an imperfect ground-based one.
+    What the header `declared` only sets the burden of proof, so a clean spectrum is the same in any
+    format. Errors that carry sky lines, and had to be `rescaled`, mark a flawed ground-based one.
     """
     if declared == "space":
         return Atmosphere()
@@ -74,7 +83,7 @@ def find_atmosphere(parts: Sequence[Pixels], z: float, declared: str, rescaled: 
 
 
 def remove_atmosphere(pixels: Pixels, z: float, sky: Atmosphere) -> tuple[Pixels, Array]:
-    """Divide out what absorption is left and add its error; and say which pixels to mask."""
+    """The pixels with their telluric absorption divided out, and flags of those to drop."""
     if not (sky.seen or sky.noisier_gaps):
         return pixels, np.zeros(len(pixels), dtype=bool)
     cells = Cells([pixels], max(250.0, pixels.width))
@@ -91,14 +100,14 @@ def remove_atmosphere(pixels: Pixels, z: float, sky: Atmosphere) -> tuple[Pixels
 
 
 def band_errors(parts: Sequence[Pixels], z: float, sky: Atmosphere) -> tuple[Array, Array]:
-    """Velocities, and for each band a row: what 1σ in its depth does to ln(flux)."""
+    """Velocities (cells,), and (bands, cells): what 1σ in each band's depth does to ln(flux)."""
     cells = Cells(parts, 250.0)
     band = np.searchsorted(BETWEEN_BANDS, to_wavelength(cells.velocity) * (1 + z))
     return cells.velocity, _depth_error(cells, z, sky) * (band == np.unique(band)[:, None])
 
 
 def uncorrected_bands(grid: Grid, z: float) -> Array:
-    """For each band a row: the share of each pixel's flux that a damp night takes."""
+    """(bands, grid pixels): the share of the flux that each band takes on a damp night."""
     edges = to_wavelength(grid.edges) * (1 + z)
     taken = 1 - np.diff(np.interp(edges, *_integral(DAMP))) / np.diff(edges)
     band = np.searchsorted(BETWEEN_BANDS, edges[1:])
@@ -106,6 +115,7 @@ def uncorrected_bands(grid: Grid, z: float) -> Array:
 
 
 def _depth_error(cells: Cells, z: float, sky: Atmosphere) -> Array:
+    """(cells,): the 1σ error of ln(flux) that the telluric correction leaves."""
     removed = _transmission(cells, z, sky.water)
     error = OUR_ERROR * (1 - removed) + 0.5 * (removed - _transmission(cells, z, sky.most_water))
     error += PIPELINE_ERROR * (1 - _transmission(cells, z, 1.0))
@@ -113,9 +123,9 @@ def _depth_error(cells: Cells, z: float, sky: Atmosphere) -> Array:
 
 
 def _errors_are_smooth(parts: Sequence[Pixels]) -> bool:
-    """Sky lines mark the errors of any real spectrum from the ground."""
+    """Whether the errors lack the sky lines that mark any real spectrum from the ground."""
     steps = np.concatenate([np.abs(np.diff(np.log(part.sigma))) for part in parts])
-    return not len(steps) or bool(np.percentile(steps, 95) < 0.01)
+    return not len(steps) or quantile(steps, 0.95) < 0.01
 
 
 def clear_of_bands(pixels: Pixels, z: float) -> Pixels:
@@ -137,12 +147,13 @@ def _integral(water: float) -> tuple[Array, Array]:
 
 
 def _transmission(cells: Cells, z: float, water: float) -> Array:
+    """(cells,): the bands' mean transmission, with `water` times the sky table's depth."""
     edges = to_wavelength(cells.edges) * (1 + z)
     return np.diff(np.interp(edges, *_integral(water))) / np.diff(edges)
 
 
 def _misfit(pixels: Pixels, z: float, water: Array) -> Array:
-    """A robust χ² for each depth of water, with the quasar taken as locally smooth."""
+    """(water,): a robust χ² of each depth of water, with the quasar taken as locally smooth."""
     pixels = pixels[pixels.low > HYBRID_BREAK + 1000]
     if len(pixels) < 20:
         return np.zeros(len(water))
@@ -154,12 +165,11 @@ def _misfit(pixels: Pixels, z: float, water: Array) -> Array:
     # The floor stands for the quasar's own lines and the table's imperfect match.
     floor = 0.04 + 0.1 * (1 - _transmission(cells, z, 1.0))
     weight = used / (1 / weight.clip(1e-300) + (floor * level) ** 2)
-    misfit = []
-    for sky in (_transmission(cells, z, depth) for depth in water):
-        total = running_sum(weight * sky**2, reach).clip(1e-300)
-        quasar = running_sum(weight * flux * sky, reach) / total
-        misfit.append(5 * np.log1p(weight * (flux - quasar * sky) ** 2 / 4).sum())
-    return np.array(misfit)
+    edges = to_wavelength(cells.edges) * (1 + z)
+    sky = np.diff([np.interp(edges, *_integral(depth)) for depth in water]) / np.diff(edges)
+    total = running_sum(weight * sky**2, reach).clip(1e-300)
+    quasar = running_sum(weight * flux * sky, reach) / total
+    return 5 * np.log1p(weight * (flux - quasar * sky) ** 2 / 4).sum(axis=1)
 
 
 def _examine_gap(parts: Sequence[Pixels], z: float, gap: tuple[float, float]) -> str:
@@ -184,12 +194,12 @@ def _examine_gap(parts: Sequence[Pixels], z: float, gap: tuple[float, float]) ->
     raised = level > 2 * expected + 4 * np.hypot(error, 2 * doubt)
     if raised or any(scatter and scatter.exceeds(1.5) > 0.25 for scatter in scatters):
         return "disturbed"
-    return "noisier" if np.median(core.sigma) > 1.2 * np.median(Pixels.pool(flanks).sigma) else ""
+    return "noisier" if median(core.sigma) > 1.2 * median(Pixels.pool(flanks).sigma) else ""
 
 
 def _level(pixels: Pixels) -> tuple[float, float]:
     """The weighted mean flux, with outliers reined in, and its error."""
     weight = pixels.sigma**-2
-    middle = np.quantile(pixels.flux, 0.5, weights=weight, method="inverted_cdf")
+    middle = weighted_median(pixels.flux, weight)
     flux = pixels.flux.clip(middle - 3 * pixels.sigma, middle + 3 * pixels.sigma)
-    return float(np.average(flux, weights=weight)), float(weight.sum() ** -0.5)
+    return float(weight @ flux / weight.sum()), float(weight.sum() ** -0.5)

@@ -41,7 +41,7 @@ def filter_lines(pixels: Pixels, velocity: Array, fwhm: float) -> tuple[Array, A
 
 
 def _continuum(velocity: Array, flux: Array, weight: Array, group: int) -> Array:
-    """A running median of groups of cells, then smoothed residuals in which lines fade out."""
+    """(cells,): a running median of each `group` of cells, refined with the lines faded out."""
     cell = np.arange(len(flux)) // group
     weight, flux, centre = _means(cell, cell[-1] + 1, weight, flux, velocity)
     seen = weight > 0
@@ -63,13 +63,16 @@ def _means(cell: Array, count: int, weight: Array, *values: Array) -> list[Array
 
 
 def _local_mean(values: Array, seen: Array, reach: float) -> Array:
+    """The mean of the values that are `seen`, within `reach` places of each."""
     return running_sum(values * seen, round(reach)) / running_sum(seen, round(reach)).clip(1)
 
 
 def _trust(chi: Array) -> Array:
+    """A weight for a residual of χ standard deviations: 1 within the noise, 0 far beyond it."""
     return 1 / (1 + np.square(np.square(chi / 2.5)))
 
 
 def _shifted(values: Array, most: int) -> Array:
-    """One row for each shift, so that a product with it is a convolution."""
-    return sliding_window_view(np.pad(values, most), len(values)).copy()
+    """(2 most + 1, values): a row for each shift, so that a product with it is a convolution."""
+    zeros = np.zeros(most)
+    return sliding_window_view(np.concatenate([zeros, values, zeros]), len(values)).copy()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ def find_metals(cleaned: CleanedSpectrum) -> MetalLines | None:
 def search_low_ions(
     parts: Sequence[Pixels], z: float, resolution: float | None
 ) -> MetalLines | None:
-    """Search pixels that have not been clipped. None if they are too few or too coarse to tell."""
+    """What unclipped pixels show of O I, C II and Si II; None if too few or too coarse to tell."""
     offsets = to_velocity([wave for wave, _ in LINES.values()])
     low, high = offsets[[0, -1]] + SEARCHED + (-MARGIN, MARGIN)
     pixels = Pixels.pool(part[(part.low > HYBRID_BREAK) & (part.high < high)] for part in parts)
@@ -93,7 +94,9 @@ def search_low_ions(
         return running_sum(each, round(EXTENT / step))
 
     likely = odds(INCIDENCE, 20.0) > LISTED_ODDS
-    systems = _listed(velocity, likely, np.stack([snr[:, at] for at in places]), z, fwhm)
+    systems = (
+        _listed(velocity, likely, [snr[:, at] for at in places], z, fwhm) if likely.any() else ()
+    )
     return MetalLines(velocity, likelihood / (1 + odds(THIN_INCIDENCE, 9.0)), systems)
 
 
@@ -103,18 +106,19 @@ def _likelihood(log_ratio: Array, places: Sequence[slice], step: float) -> Array
     Any line may instead be unrelated, and the more probably if it has a doublet's partner. So one
     line, however strong, proves little.
     """
+    # Both likelihoods, of a line of each width and of none, over the greatest in that place.
     top = log_ratio.max(axis=0).clip(0)
-    line, blank = np.exp((log_ratio - top).clip(-50)), np.exp(-top.clip(0, 50))
-    unrelated = UNRELATED * _scattered(5.0, 0.7)
-    partner = (unrelated * _scattered(WIDTHS, 0.2).T) @ line / (unrelated @ line + blank)
-    thin = SATURATION * np.expm1(WIDTHS / SATURATION)
+    line, blank = np.exp(np.maximum(log_ratio - top, -50)), np.exp(-np.minimum(top, 50))
+    unrelated, partner_widths, own_widths = _width_priors()
+    partner = partner_widths @ line / (unrelated @ line + blank)
+    shifts = [
+        (sign * round(gap / step), share) for gap, share in DOUBLETS.items() for sign in (-1, 1)
+    ]
     likelihood = np.ones_like(line[:, places[0]])
-    for (name, (_, strength)), at in zip(LINES.items(), places, strict=True):
-        others = unrelated[:, None]
-        for gap, share in DOUBLETS.items():
-            for shift in (-round(gap / step), round(gap / step)):
-                others = others + share * partner[:, at.start + shift : at.stop + shift]
-        own = _scattered(_saturated(strength * thin), 0.1 if name == "O I 1302" else 0.2)
+    for own, at in zip(own_widths, places, strict=True):
+        others = unrelated[:, None] + sum(
+            share * partner[:, at.start + shift : at.stop + shift] for shift, share in shifts
+        )
         # Of two lines in one place, the stronger is what is seen.
         weaker, blend = np.tri(len(WIDTHS), k=-1) @ others, line[:, at] * others
         seen = own @ (line[:, at] * (1 + weaker)) + own.cumsum(axis=1) @ blend
@@ -122,10 +126,27 @@ def _likelihood(log_ratio: Array, places: Sequence[slice], step: float) -> Array
     return likelihood
 
 
+@cache
+def _width_priors() -> tuple[Array, Array, list[Array]]:
+    """The prior of a line's equivalent width, along the last axis, if it is of three kinds.
+
+    An unrelated line: (WIDTHS,). A doublet's partner, for each width of the other line; and each of
+    LINES, for each width of O I: (WIDTHS, WIDTHS).
+    """
+    unrelated = UNRELATED * _scattered(5.0, 0.7)
+    thin = SATURATION * np.expm1(WIDTHS / SATURATION)
+    own = [
+        _scattered(_saturated(strength * thin), 0.1 if name == "O I 1302" else 0.2)
+        for name, (_, strength) in LINES.items()
+    ]
+    return unrelated, unrelated * _scattered(WIDTHS, 0.2).T, own
+
+
 def _listed(
-    velocity: Array, likely: Array, snr: Array, z: float, fwhm: float
+    velocity: Array, likely: Array, line_snr: Sequence[Array], z: float, fwhm: float
 ) -> tuple[dict[str, Any], ...]:
-    """A system at each likely peak of its lines' S/N, which is (lines, WIDTHS, velocity)."""
+    """A system at each likely peak of its lines' S/N, which is (WIDTHS, velocity) for each."""
+    snr = np.stack(line_snr)
     # Roots, since the strongest line may be a blend.
     joint = np.sqrt(snr[:, 4].clip(0)).sum(axis=0)
     systems = []
@@ -141,12 +162,12 @@ def _listed(
 
 
 def _saturated(thin_width: Array) -> Array:
-    """The curve of growth."""
+    """The curve of growth: the equivalent width of a line that would have this one if thin."""
     return SATURATION * np.log1p(thin_width / SATURATION)
 
 
 def _scattered(width: Array | float, dex: float) -> Array:
-    """(..., WIDTHS): a log-normal distribution about each width."""
+    """(..., WIDTHS): a log-normal distribution of equivalent widths, of `dex`, about each one."""
     centre = np.clip(width, WIDTHS[0], WIDTHS[-1])[..., None]
     density = np.exp(-0.5 * (np.log10(WIDTHS / centre) / dex) ** 2)
     return density / density.sum(axis=-1, keepdims=True)
