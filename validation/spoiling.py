@@ -8,25 +8,35 @@ import numpy as np
 
 import dampwing
 from dampwing import Spectrum
-from dampwing.units import to_velocity
+from dampwing.units import C_KMS, to_velocity
 
 TOLERANCE = 0.03  # in the median of x_HI
-KINDS = ("hot", "warm", "cold", "fill")
+KINDS = ("hot", "warm", "cold", "fill")  # `spoil` also takes "dimmed"
 # Of a bad pixel, in continua; and at least 8σ. A warm one is no higher than a real spike can be.
 HEIGHTS = {"hot": (2.0, 100.0), "warm": (0.7, 2.0), "cold": (0.7, 100.0)}
 GAP = (200.0, 3_000.0)  # km/s; and at least 4 pixels, or 12 for a straight line
 # Where a fault lies, in km/s from Lyα, and how often: mostly where it matters most.
 PLACES = {(-7_000.0, 1_500.0): 0.6, (1_500.0, 10_000.0): 0.25, (10_000.0, 140_000.0): 0.15}
+DIMMING = (0.001, 0.5)  # the factor on a stretch's flux and errors
+# Each kind of absorber: the rest wavelength of each line, and its optical depth over the first's.
+ABSORBERS = {
+    "line": {1215.67: 1.0},
+    "N V with C IV": {1238.821: 1.0, 1242.804: 0.5, 1548.204: 1.5, 1550.781: 0.75},
+    "C IV": {1548.204: 1.0, 1550.781: 0.5},
+    "Mg II": {2796.354: 1.0, 2803.532: 0.5},
+}
+LINE_PLACES = (-3_000.0, 5_000.0)  # km/s from Lyα, of the first line
+LINE_DEPTHS, LINE_SIGMAS = (0.2, 5.0), (30.0, 170.0)  # optical depth, and km/s; both log-uniform
 
 
 class Spoiled(NamedTuple):
     spectrum: Spectrum
-    without: Spectrum  # with the spoiled pixels masked instead
+    without: Spectrum  # with the spoiled pixels masked instead, or with no absorber
     story: str
 
 
 def spoil(spectrum: Spectrum, z: float, kind: str, rng: np.random.Generator) -> Spoiled:
-    """One to three bad pixels, side by side or apart, or a filled gap; in one segment."""
+    """One to three bad pixels, or a filled or dimmed stretch; in one segment."""
     segments = list(spectrum.observed(z).segments)
     velocities = [to_velocity(segment.wave / (1 + z)) for segment in segments]
     covering: list[int] = []
@@ -41,7 +51,15 @@ def spoil(spectrum: Spectrum, z: float, kind: str, rng: np.random.Generator) -> 
         flux[usable][np.argsort(np.abs(velocity[usable] - 16_000))[: len(flux) // 15]]
     )
 
-    if kind == "fill":
+    sigma = segment.sigma.copy()
+    if kind == "dimmed":
+        end = np.searchsorted(velocity, place + np.exp(rng.uniform(*np.log(GAP))))
+        bad = np.arange(start, min(max(end, start + 4), len(flux)))
+        factor = np.exp(rng.uniform(*np.log(DIMMING)))
+        flux[bad] *= factor
+        sigma[bad] *= factor
+        story = f"{len(bad)} pixels dimmed to {factor:.3f}"
+    elif kind == "fill":
         fill = rng.choice(["0", "constant", "line"])
         end = np.searchsorted(velocity, place + np.exp(rng.uniform(*np.log(GAP))))
         bad = np.arange(start, min(max(end, start + (12 if fill == "line" else 4)), len(flux)))
@@ -65,7 +83,33 @@ def spoil(spectrum: Spectrum, z: float, kind: str, rng: np.random.Generator) -> 
     without = changed(
         flux=np.where(masked, 0.0, segment.flux), sigma=np.where(masked, np.inf, segment.sigma)
     )
-    return Spoiled(changed(flux=flux * usable), without, f"{story} at {place:.0f} km/s")
+    return Spoiled(
+        changed(flux=flux * usable, sigma=sigma), without, f"{story} at {place:.0f} km/s"
+    )
+
+
+def absorb(
+    spectrum: Spectrum,
+    z: float,
+    kind: str,
+    rng: np.random.Generator,
+    places: tuple[float, float] = LINE_PLACES,
+) -> Spoiled:
+    """One of ABSORBERS, of any depth and width, in every segment. The sky's noise stays."""
+    spectrum, place = spectrum.observed(z), rng.uniform(*places)
+    depth, width = (np.exp(rng.uniform(*np.log(ends))) for ends in (LINE_DEPTHS, LINE_SIGMAS))
+    waves, strengths = np.transpose(list(ABSORBERS[kind].items()))
+    centres = place + C_KMS * np.log(waves / waves[0])
+    segments = []
+    for segment in spectrum.segments:
+        velocity = to_velocity(segment.wave / (1 + z))
+        within = velocity + np.gradient(velocity) * np.linspace(-0.4, 0.4, 5)[:, None]
+        shapes = np.exp(-0.5 * ((within[..., None] - centres) / width).clip(-9, 9) ** 2)
+        left = np.exp(-depth * shapes @ strengths).mean(axis=0)
+        noise = np.nan_to_num(segment.sigma, posinf=0.0) * rng.standard_normal(len(left))
+        segments.append(replace(segment, flux=segment.flux * left + noise * np.sqrt(1 - left**2)))
+    story = f"{kind} of depth {depth:.2f} and σ {width:.0f} km/s at {place:.0f} km/s"
+    return Spoiled(Spectrum._from_segments(segments), spectrum, story)
 
 
 def as_exposures(spectrum: Spectrum, count: int, rng: np.random.Generator) -> Spectrum:

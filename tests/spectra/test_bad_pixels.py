@@ -118,6 +118,30 @@ def test_values_that_repeat_for_another_reason_are_no_fill(form, quasar):
     assert not spoiling.has_dropped(quasar.prepare(*data[form]).notes)
 
 
+@pytest.mark.parametrize("pixel", [12, 50, 140])
+@pytest.mark.parametrize("factor", [0.001, 0.1, 0.5])
+@pytest.mark.parametrize("span", [(-600, 600), (200, 3_000), (40_000, 41_000)])
+def test_a_dimmed_stretch_is_as_if_removed(pixel, factor, span, quasar):
+    wave, flux, sigma = quasar.observe(pixel, snr=40)
+    bad = np.arange(*(at(quasar, wave, end) for end in span))
+    flux[bad] *= factor
+    sigma[bad] *= factor
+    assert_as_if_removed(quasar, wave, flux, sigma, bad)
+
+
+@pytest.mark.parametrize("cause", ["photon noise", "overlapping orders"])
+def test_errors_that_fall_for_a_real_reason_are_no_dimming(cause, quasar):
+    wave, flux, sigma = quasar.observe(50, snr=1e9)
+    velocity = to_velocity(wave / (1 + quasar.z))
+    if cause == "photon noise":
+        flux *= np.abs(velocity + 100) > 200
+        sigma = 0.002 * np.sqrt(1 + 100 * flux.clip(0))
+    else:
+        sigma = np.where(np.abs(velocity - 500) < 1_500, 0.03, 0.06)
+    flux = np.random.default_rng(0).normal(flux, sigma)
+    assert not spoiling.has_dropped(quasar.prepare(wave, flux, sigma).notes)
+
+
 def test_a_fill_over_all_of_lya_is_named_in_the_refusal(quasar):
     wave, flux, sigma = quasar.observe()
     with pytest.raises(dampwing.DampwingError, match=r"too little of Lyα is left.*a filled gap"):

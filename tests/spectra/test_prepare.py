@@ -69,10 +69,10 @@ def test_the_proximity_zone_is_an_unweighted_mean(quasar):
 
 
 def test_half_a_pixel_will_do_on_the_red_side_only(quasar):
-    masks = [quasar.wave(np.array(pair)) for pair in ([-750, -500], [20_000, 20_250])]
+    masks = [quasar.wave(np.array(pair)) for pair in ([-780, -500], [20_000, 20_280])]
     binned = quasar.prepare(*quasar.observe(20), masks=masks)
     assert GRID.velocity[~binned.good].tolist() == [-750]
-    assert binned.sigma[GRID.velocity == 20_250] == pytest.approx(np.sqrt(2) / 20, rel=0.05)
+    assert binned.sigma[GRID.velocity == 20_250] == pytest.approx(np.sqrt(500 / 220) / 20, rel=0.05)
 
 
 def test_one_worthless_pixel_does_not_spoil_its_bin(quasar):
@@ -99,7 +99,7 @@ def test_exposures_are_scaled_and_add_by_inverse_variance(quasar):
 
 
 def test_a_file_can_be_left_out_without_cleaning_again(quasar):
-    exposures = [Spectrum(*quasar.observe(80, snr, seed=snr)) for snr in (40, 20, 20)]
+    exposures = [Spectrum(*quasar.observe(80, snr, seed=n)) for n, snr in enumerate((40, 20, 20))]
     binned = quasar.prepare(as_spectrum(exposures))
     assert len(binned.files) == 3
     np.testing.assert_allclose(binned.shares.sum(axis=0), 1)
@@ -242,12 +242,12 @@ def test_absorbers_and_cosmic_rays_are_clipped(pixel, quasar):
     assert binned.good.sum() > len(GRID) - 8
 
 
-def test_an_absorber_in_the_proximity_zone_is_never_clipped(quasar):
+def test_a_line_of_the_forest_is_never_clipped(quasar):
     wave, flux, sigma = quasar.observe(20, snr=80)
     velocity = velocity_of(quasar, wave)
-    flux *= absorber(velocity, 700, 50)
-    expected = flux[np.abs(velocity - 750) < 250].mean()
-    assert quasar.prepare(wave, flux, sigma).flux[GRID.velocity == 750] == pytest.approx(expected)
+    flux *= absorber(velocity, 50, 50)
+    expected = flux[np.abs(velocity - 250) < 250].mean()
+    assert quasar.prepare(wave, flux, sigma).flux[GRID.velocity == 250] == pytest.approx(expected)
 
 
 def prism(quasar, pixel, power):

@@ -11,6 +11,8 @@ class Reason(StrEnum):
     USER_MASK = "user's mask"
     INVALID = "flagged or invalid in the file"
     FILLED_GAP = "filled gap"
+    DIMMED = "dimmed stretch"
+    REPEATED = "repeats other files"
     TELLURIC = "telluric"
     ORDER_END = "end of an order"
     BAD_PIXEL = "bad pixel"

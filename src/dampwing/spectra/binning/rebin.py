@@ -9,8 +9,10 @@ from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.pixels import Pixels, ramp
 from dampwing.units import Array
 
-# The least share of a pixel that must hold data: in the proximity zone, and beyond it.
-BLUE_COVER, RED_COVER = 0.6, 0.2
+# The share of a bin that holds data, over which its weight fades in: in the proximity zone.
+BLUE_COVER = (0.45, 0.75)
+UNSEEN = 0.2  # 1σ of the flux, by which half of such a bin may differ from the whole
+RED_COVER = 0.2  # the least share that must hold data, beyond the zone
 FULL_WEIGHT = 0.35  # from this cover down, a pixel's weight fades
 
 
@@ -27,7 +29,9 @@ def rebin(parts: Sequence[Pixels], edges: Array) -> Rebinned:
     blue = edges[:-1] < HYBRID_BREAK
     own_flux, variance, floor, cover = np.stack([_rebin_one(p, edges, blue) for p in parts], axis=1)
     # Narrow structure makes part of a blue pixel a poor stand-in for the whole.
-    usable = cover > np.where(blue, BLUE_COVER, 0.0)
+    trust = np.where(blue, ramp(cover, *BLUE_COVER), cover > 0)
+    usable = trust > 0.05
+    variance = (variance + (UNSEEN * own_flux * (1 - trust)) ** 2) / trust.clip(0.05) ** 2
     fade = ramp(np.sum(usable * cover, axis=0), RED_COVER, FULL_WEIGHT)
     good = fade > 1e-3
     weights = (usable & good) * fade / np.where(usable, variance, 1.0)

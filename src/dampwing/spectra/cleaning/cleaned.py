@@ -8,7 +8,7 @@ import numpy as np
 
 from dampwing.errors import Caution
 from dampwing.spectra.cleaning.calibration import CalibrationError
-from dampwing.spectra.dropped import DroppedRange, Reason
+from dampwing.spectra.dropped import DroppedRange
 from dampwing.spectra.pixels import Pixels, runs
 from dampwing.spectra.segment import Segment
 from dampwing.units import Array, to_wavelength
@@ -34,12 +34,17 @@ class CleanedSpectrum:
     forest: list[Pixels] = field(default_factory=list)  # those blueward, for the zero level
     dropped: list[DroppedRange] = field(default_factory=list)
     telluric: list[Pixels] = field(default_factory=list)  # dropped or down-weighted by the air
-    clipped: list[Pixels] = field(default_factory=list)  # dropped as absorbers or red-side spikes
+    clipped: list[Pixels] = field(default_factory=list)  # dropped from the red side as absorbed
     calibration_errors: list[CalibrationError] = field(default_factory=list)
-    errors_rescaled: bool = False
+    error_factors: dict[Segment, float] = field(default_factory=dict)  # those that are over 1
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # notes on pixels that cannot be the sky
     warnings: list[Caution] = field(default_factory=list)
+
+    @property
+    def errors_rescaled(self) -> bool:
+        """Whether the quoted errors of any segment were too small."""
+        return bool(self.error_factors)
 
     def files(self) -> dict[str, list[int]]:
         """The indices of each file's parts, by the file's name."""
@@ -48,20 +53,25 @@ class CleanedSpectrum:
             found.setdefault(segment.source, []).append(i)
         return found
 
-    def drop(self, flags: Sequence[Array], reason: Reason) -> None:
+    def drop(self, flags: Sequence[Array], reason: str) -> None:
         """Leave out each part's flagged pixels, and record where they were."""
         self.record(flags, reason)
         self.parts = [
             part[~bad] if bad.any() else part for part, bad in zip(self.parts, flags, strict=True)
         ]
 
-    def record(self, flags: Sequence[Array], reason: Reason) -> None:
+    def fade(self, weights: Sequence[Array], reason: str) -> None:
+        """Leave out each part's pixels as surely as their weights, from 0 to 1, say."""
+        self.record([weight > 0.5 for weight in weights], reason)
+        self.parts = [part.faded(weight) for part, weight in zip(self.parts, weights, strict=True)]
+
+    def record(self, flags: Sequence[Array], reason: str) -> None:
         """Add each part's runs of flagged pixels to the dropped ranges."""
         for part, bad in zip(self.parts, flags, strict=True):
             if bad.any():
                 first, after = runs(bad).T
                 ends = self.observed(np.column_stack([part.low[first], part.high[after - 1]]))
-                self.dropped += [DroppedRange(a, b, reason.value) for a, b in ends.tolist()]
+                self.dropped += [DroppedRange(a, b, str(reason)) for a, b in ends.tolist()]
 
     def forget_empty_parts(self) -> None:
         """Remove the segments that have no pixel left in the fitted range."""

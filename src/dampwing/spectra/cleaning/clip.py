@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK
-from dampwing.spectra.pixels import Cells, Pixels, ramp, running_median, running_sum
+from dampwing.spectra.pixels import Cells, Pixels, median, ramp, running_median, running_sum
 from dampwing.units import Array, to_velocity
 
 CELL = 100.0  # km/s, at least
 SIGNIFICANCE = 4.5  # noise alone then touches about one spectrum in fifty
 SURE = 1.25  # times a limit; from the limit to here, a pixel's weight fades
 TALLEST_LINE = 3.0  # Lyα or C IV, over the flux beside it, in pixels of any width
-OTHER_LINES = 0.3  # of those two
+OTHER_LINES = 0.3  # the height of any other emission line, over that of those two
 WORTHLESS = 30.0  # times the usual error; the brightest sky lines stay under it
 CARBON = float(to_velocity(1549.0))
 # Half the window of the running median, km/s, and the least depth that it can tell from the
@@ -22,9 +22,10 @@ SEARCHES = ((1_000.0, 0.043), (2_000.0, 0.18))
 
 
 def find_outliers(parts: Sequence[Pixels]) -> tuple[list[Array], list[Array]]:
-    """How surely, from 0 to 1, each pixel of each part is an outlier; and if it could be gas.
+    """For each part, (pixels,) twice: how surely a pixel is an outlier, and if it may be gas.
 
-    Running medians never cut into an edge or a slope.
+    The first is from 0 to 1. Both searches use running medians, which never cut into an edge or a
+    slope, and they keep to the red of HYBRID_BREAK.
     """
     spikes = [_spikes(part) for part in parts]
     pooled = Pixels.pool(
@@ -60,10 +61,10 @@ def find_dead_end(pixels: Pixels) -> Array:
         return np.zeros(len(pixels), dtype=bool)
     cells = Cells([last], max(400.0, last.width))
     flux, weight = cells.mean(last)
-    dead = (0.25 * np.median(inner) - flux) * np.sqrt(weight) > 4
+    dead = (0.25 * median(inner) - flux) * np.sqrt(weight) > 4
     dead &= cells.velocity > end - 3_000
     # An absorber is followed by flux again; a dead end is not.
-    if not dead.any() or np.median(flux[dead.argmax() :]) > 0.5 * np.median(inner):
+    if not dead.any() or median(flux[dead.argmax() :]) > 0.5 * median(inner):
         return np.zeros(len(pixels), dtype=bool)
     return pixels.high >= cells.edges[dead.argmax()] - cells.width
 
@@ -71,13 +72,11 @@ def find_dead_end(pixels: Pixels) -> Array:
 def find_worthless(pixels: Pixels) -> Array:
     """Flag pixels of the proximity zone so noisy that each would spoil its bin's plain mean."""
     zone = pixels.low < HYBRID_BREAK
-    return (
-        zone & (pixels.sigma >= WORTHLESS * np.median(pixels.sigma[zone])) if zone.any() else zone
-    )
+    return zone & (pixels.sigma >= WORTHLESS * median(pixels.sigma[zone])) if zone.any() else zone
 
 
 def _spikes(pixels: Pixels) -> Array:
-    """Pixels far from the median of their neighbours within about 300 km/s."""
+    """(pixels,): how surely each lies too far from the median within about 300 km/s of it."""
     found = np.zeros(len(pixels))
     red = pixels.low > 0
     if red.sum() < 10:
@@ -99,6 +98,10 @@ def _spikes(pixels: Pixels) -> Array:
 
 
 def _absorbers(flux: Array, variance: Array, velocity: Array, width: float) -> Array:
+    """(cells,): how surely each cell, of `width` km/s, lies in an absorption line.
+
+    Each round bridges the lines found so far, so that they no longer pull the median down.
+    """
     absorbed, filled, weight = np.zeros(len(flux)), flux, 1 / variance
     for _ in range(3):
         for reach, least_depth in SEARCHES:
@@ -125,7 +128,7 @@ def _absorbers(flux: Array, variance: Array, velocity: Array, width: float) -> A
 
 
 def _grow(core: Array, low: Array, width: float) -> Array:
-    """Follow each absorber out through its wings, for up to 400 km/s."""
+    """Extend each line's `core` for up to 400 km/s, through the cells that are `low`."""
     for _ in range(int(400 / width)):
         beside = np.maximum(np.append(core[1:], 0), np.append(0, core[:-1]))
         core = np.maximum(core, np.minimum(low, beside))
@@ -133,7 +136,7 @@ def _grow(core: Array, low: Array, width: float) -> Array:
 
 
 def _bridged(flux: Array, absorbed: Array, width: float) -> Array:
-    """With what is absorbed replaced by the nearest flux that is not."""
+    """(cells,): the flux, with what is absorbed replaced by the nearest flux that is not."""
     half = int(4_000 / width)
     nearness = np.exp(-np.abs(np.arange(-half, half + 1)) * width / 300)
     clear = 1 - absorbed + 1e-9

@@ -1,19 +1,22 @@
 """Cleaning: the steps from a spectrum to pixels that can be binned."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from dampwing.errors import Caution
+from dampwing.errors import Caution, listed
 from dampwing.spectra.binning.grid import BLUE_END, RED_END
 from dampwing.spectra.cleaning.black import FOREST
 from dampwing.spectra.cleaning.calibration import CalibrationError
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum, range_in_words
 from dampwing.spectra.cleaning.clip import find_dead_end, find_outliers, find_worthless
+from dampwing.spectra.cleaning.dimmed import find_dimmed
 from dampwing.spectra.cleaning.fills import find_fills
 from dampwing.spectra.cleaning.join import Scale, find_outclassed_ends, find_scales
+from dampwing.spectra.cleaning.near_lya import drop_unrelated_lines
 from dampwing.spectra.cleaning.refusals import require_lya, require_positive
+from dampwing.spectra.cleaning.repeats import find_repeat
 from dampwing.spectra.cleaning.scatter import error_factors
 from dampwing.spectra.cleaning.spikes import find_spikes
 from dampwing.spectra.cleaning.telluric import (
@@ -52,9 +55,19 @@ def clean(
     cleaned = _read(spectrum, z, masks, resolution, (min(blue_end, FOREST[0]), red_end))
     require_lya(cleaned, spectrum)
     _drop_fills(cleaned)
+    _drop_dimmed(cleaned)
     _set_forest_aside(cleaned, blue_end)
     require_positive(cleaned)
-    for step in (_rescale_errors, _treat_atmosphere, _join, _drop_spikes, _clip, _drop_worthless):
+    for step in (
+        _rescale_errors,
+        _treat_atmosphere,
+        _join,
+        _drop_repeats,
+        _drop_spikes,
+        _clip,
+        drop_unrelated_lines,
+        _drop_worthless,
+    ):
         if cleaned.parts:
             step(cleaned)
             cleaned.forget_empty_parts()
@@ -95,6 +108,11 @@ def _drop_fills(cleaned: CleanedSpectrum) -> None:
     _drop_faults(cleaned, found, Reason.FILLED_GAP, "a filled gap")
 
 
+def _drop_dimmed(cleaned: CleanedSpectrum) -> None:
+    found = [find_dimmed(part) for part in cleaned.parts]
+    _drop_faults(cleaned, found, Reason.DIMMED, "dimmed in both flux and errors")
+
+
 def _set_forest_aside(cleaned: CleanedSpectrum, blue_end: float) -> None:
     """Keep the forest apart, for the zero level, and cut the parts off at `blue_end` km/s."""
     cleaned.forest = [part.between(*FOREST) for part in cleaned.parts]
@@ -106,8 +124,10 @@ def _rescale_errors(cleaned: CleanedSpectrum) -> None:
     """Widen errors that are smaller than the red side's scatter."""
     factors, pooled = error_factors([clear_of_bands(part, cleaned.z) for part in cleaned.parts])
     for i, factor in enumerate(factors):
-        cleaned.parts[i] = replace(cleaned.parts[i], sigma=cleaned.parts[i].sigma * factor)
-    cleaned.errors_rescaled = max(factors) > 1
+        if factor > 1:
+            cleaned.error_factors[cleaned.segments[i]] = factor
+            cleaned.parts[i] = cleaned.parts[i].noisier(factor)
+            cleaned.forest[i] = cleaned.forest[i].noisier(factor)
     if cleaned.errors_rescaled:
         times = range_in_words(factors)
         cleaned.notes.append(f"errors multiplied by {times}, from the red side's scatter")
@@ -171,12 +191,38 @@ def _join(cleaned: CleanedSpectrum) -> None:
 
 
 def _apply_scale(cleaned: CleanedSpectrum, members: Sequence[int], scale: Scale) -> None:
+    """Scale these parts, and record the error of doing so for the fit to marginalise."""
     for i in members if scale.factor != 1 else ():
         cleaned.parts[i] = cleaned.parts[i].times(scale.factor)
         cleaned.forest[i] = cleaned.forest[i].times(scale.factor)
     if scale.uncertainty:
         segments = [cleaned.segments[i] for i in members]
         cleaned.calibration_errors.append(CalibrationError.of_scale(segments, scale.uncertainty))
+
+
+def _drop_repeats(cleaned: CleanedSpectrum) -> None:
+    """Drop what one file repeats of the others, so that no photon is counted twice."""
+    for _ in range(len(cleaned.files()) - 1):
+        names, members = zip(*cleaned.files().items(), strict=True)
+        # Widened errors hold any real structure too, which would pass for shared noise.
+        as_quoted = [
+            part.noisier(1 / cleaned.error_factors.get(segment, 1.0))
+            for part, segment in zip(cleaned.parts, cleaned.segments, strict=True)
+        ]
+        repeat = find_repeat([Pixels.pool(as_quoted[i] for i in own) for own in members])
+        if repeat is None:
+            return
+        parts = {i for file in repeat.redundant for i in members[file]}
+        span = [(repeat.low, repeat.high)]
+        flags = [in_ranges(p.velocity, span) & (i in parts) for i, p in enumerate(cleaned.parts)]
+        cleaned.drop(flags, Reason.REPEATED)
+        cleaned.forget_empty_parts()
+        redundant, kept = (listed([Path(names[i]).name for i in side], 4) for side in repeat[:2])
+        text = (
+            f"{redundant} repeats the noise of {kept}, as a coadd and its exposures do, and is "
+            "left out where they overlap: give either the exposures or their coadd"
+        )
+        cleaned.warnings.append(Caution("repeated_file", text))
 
 
 def _drop_spikes(cleaned: CleanedSpectrum) -> None:
@@ -201,8 +247,9 @@ def _clip(cleaned: CleanedSpectrum) -> None:
     cleaned.record([gone & line for gone, line in pairs], Reason.NARROW_ABSORBER)
     cleaned.record([gone & ~line for gone, line in pairs], Reason.BAD_PIXEL)
     for i, (part, found) in enumerate(zip(cleaned.parts, outliers, strict=True)):
-        cleaned.clipped += [part[found == 1]] if (found == 1).any() else []
-        cleaned.parts[i] = replace(part, kept=1 - found)[found < 1]
+        absorbed = (found == 1) & is_absorption[i]
+        cleaned.clipped += [part[absorbed]] if absorbed.any() else []
+        cleaned.parts[i] = part.faded(found)
 
 
 def _drop_worthless(cleaned: CleanedSpectrum) -> None:
@@ -216,3 +263,4 @@ def _drop_faults(
     if any(bad.any() for bad in flags):
         cleaned.faults.append(f"dropped as {what}: {cleaned.places(flags)}")
         cleaned.drop(flags, reason)
+        cleaned.forget_empty_parts()

@@ -1,1 +1,1 @@
-"""The metal lines by which neutral gas in a galaxy differs from the neutral IGM."""
+"""Narrow absorption lines: those that mark a galaxy's neutral gas, and those that fall near Lyα."""
