@@ -55,8 +55,8 @@ def test_allowing_for_it_keeps_the_gas_from_reading_as_neutral():
         total = 0.0
         for seed in range(4):
             mock = make_mock(seed, x_hi=0.0, log_tq=3.5, snr=30, fine=True, telescope="space")
-            absorber = dla_transmission(mock.binned.grid, -400.0, LOG_COLUMN)
-            flux = mock.binned.flux - (1 - absorber) * mock.continuum * mock.transmission
+            behind = dla_transmission(mock.binned.grid, -400.0, LOG_COLUMN)
+            flux = mock.binned.flux - (1 - behind) * mock.continuum * mock.transmission
             fit = replace(mock, binned=replace(mock.binned, flux=flux)).fit(absorber=absorber)
             total += np.log(fit.posterior[0].sum() / fit.posterior[-1].sum())
         return total, fit.summary()["absorber"]

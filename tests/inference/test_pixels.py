@@ -1,5 +1,7 @@
 """Which pixels a fit uses, and the shipped model on the paper's coarser ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import dampwing
 from dampwing.inference.posterior import QUANTILES
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.grid import FINE_PIXEL, Grid, averaging_matrix
+from dampwing.spectra.prepare import prepare
 from dampwing.storage import SHIPPED
 from tests.quasars import QUASAR, make_mock
 from validation.held_out import in_finer_pixels
@@ -54,9 +57,12 @@ def test_a_deep_spectrum_keeps_its_fine_pixels():
 
 def test_a_mock_written_in_an_instruments_pixels_fits_as_it_does_binned():
     mock = make_mock(fine=True)
-    fit = dampwing.fit(
-        in_finer_pixels(mock, 50, np.random.default_rng(0)), absorber="none", **QUASAR
-    )
-    direct = mock.fit(continuum_model=None, absorber="none").summary()
+    spectrum = in_finer_pixels(mock, 50, np.random.default_rng(0))
+    # Only fine pixels can show that no metal lines are there, which makes a DLA less likely.
+    # So the binned mock is told the same, and both marginalise the default absorber.
+    metals = prepare(spectrum, QUASAR["z"]).metals
+    direct = replace(mock, binned=replace(mock.binned, metals=metals)).fit(continuum_model=None)
+    found, expected = dampwing.fit(spectrum, **QUASAR).summary(), direct.summary()
+    assert found["absorber"]["probability"] > 0
     for key in QUANTILES:
-        assert fit.summary()["x_hi"][key] == pytest.approx(direct["x_hi"][key], abs=0.03)
+        assert found["x_hi"][key] == pytest.approx(expected["x_hi"][key], abs=0.03)
