@@ -16,11 +16,6 @@ PAIRS = [
     for a, b in combinations([one for one in real_quasars() if SEEN[one.quasar] > 1], 2)
     if a.quasar == b.quasar
 ]
-OUTSIDE = "0.35 apart: this X-shooter spectrum is outside the model, so its fit is the prior"
-APART = {
-    ("SDSSJ1306+0356_xshooter", "SDSSJ1306+0356_fire"): OUTSIDE,
-    ("SDSSJ1306+0356_xshooter", "SDSSJ1306+0356_esi"): OUTSIDE,
-}
 
 
 @pytest.fixture(scope="module")
@@ -46,13 +41,7 @@ def test_the_null_holds_when_it_is_fitted_afresh(data_dir):
     assert quasars.null(fits)["with_poor_fits"]["zero_below_peak"] < 3
 
 
-@pytest.mark.parametrize(
-    "pair",
-    [
-        pytest.param(p, marks=[missed(APART[p])] if p in APART else [], id=" ".join(p))
-        for p in PAIRS
-    ],
-)
+@pytest.mark.parametrize("pair", PAIRS, ids=" ".join)
 def test_two_spectra_of_one_quasar_agree(found, pair):
     refused = [found["fits"][name] for name in pair if "refusal" in found["fits"][name]]
     if refused:

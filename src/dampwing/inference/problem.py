@@ -20,6 +20,8 @@ RED_OF_LYA = 2_000.0  # km/s; the continuum's level is first read redward of thi
 ZERO_SIGMA = 0.3
 LARGE_LEVEL = 0.08  # a fault of the reduction this large is seldom the same at all wavelengths
 ZERO_DRIFT = 0.03  # how far the level in the fitted forest may be from that blueward of it
+ZERO_UNSEEN = 0.01  # the σ that stands in for ZERO_SIGMA when no forest is fitted
+OFTEN_BLACK = 3_000.0  # km/s blueward of Lyα, where a typical proximity zone ends
 FILLED_IN = 0.02  # the assumed share of spectra whose forest was replaced by a continuum
 
 
@@ -120,9 +122,22 @@ class Problem:
         return np.zeros(2) if self.zero_guess is None else self.zero_guess / self.scale
 
     @cached_property
+    def forest_seen(self) -> float:
+        """From 0 to 1: whether enough of the forest is fitted for it to tell the zero level.
+
+        It is 1 if those pixels, were they black, would measure the level to ZERO_SIGMA / 3.
+        """
+        spectrum, good = self.spectrum, self.spectrum.good
+        darkness = np.clip(-spectrum.velocity[good] / OFTEN_BLACK, 0, 1)
+        precision = np.linalg.norm(darkness * self.scale / spectrum.sigma[good])
+        return float(min(precision * ZERO_SIGMA / 3, 1.0))
+
+    @cached_property
     def zero_prior(self) -> tuple[Array, Array]:
         """The mean and σ of the zero level's two terms, in the rows' units, from `zero_guess`."""
-        mean, sigma = np.zeros(2), np.full(2, ZERO_SIGMA)
+        # Without a forest, the lines' equivalent widths would set the level, and set it wrongly.
+        width = np.interp(self.forest_seen, [0, 1], [ZERO_UNSEEN, ZERO_SIGMA])
+        mean, sigma = np.zeros(2), np.full(2, width)
         if self.spectrum.black is not None and self.zero_guess is not None:
             level, noise = self.spectrum.black / self.scale
             mean[0], sigma[0] = _level_given_forest(level, np.hypot(noise, ZERO_DRIFT))

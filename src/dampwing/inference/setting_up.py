@@ -13,6 +13,7 @@ from dampwing.models.mixture import Mixture
 from dampwing.models.network import depth_of
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import BLUE_END, HYBRID_BREAK, PIXEL
+from dampwing.spectra.binning.usage import recounted
 from dampwing.units import Array
 
 
@@ -78,7 +79,8 @@ def _keeping(inputs: Inputs, spectrum: BinnedSpectrum, reason: str) -> Inputs:
     """The inputs with a spectrum that uses fewer pixels, and with the reason for that recorded."""
     lost = inputs.spectrum.good & ~spectrum.good
     dropped = *spectrum.dropped, *bins_as_ranges(spectrum.velocity, spectrum.z, lost, reason)
-    return replace(inputs, spectrum=replace(spectrum, dropped=dropped))
+    notes = recounted(spectrum.notes, spectrum.good)
+    return replace(inputs, spectrum=replace(spectrum, dropped=dropped, notes=notes))
 
 
 def _mean_continuum(problem: Problem) -> Array:

@@ -55,6 +55,11 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
             "the same at every wavelength, but not for one that varies: check the sky subtraction"
         )
         warnings.append(Caution("zero_level", text))
+    problem = components.problem
+    if error and problem.spectrum.black is None and problem.forest_seen < 0.5:
+        notes.append(
+            Remark("too little forest is fitted to measure the zero level, so it is held near 0")
+        )
     if redshift.error:
         mixture, posterior = components.mixture, solution.offset_posterior()
         findings["z_fit"] = redshift.interval(mixture.offsets, posterior / mixture.offset_weights)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dampwing.errors import DampwingError, Remark
+from dampwing.errors import DampwingError
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.binning.rebin import covered, rebin
+from dampwing.spectra.binning.usage import usage_note
 from dampwing.spectra.cleaning.black import black_level
 from dampwing.spectra.cleaning.calibration import calibration_modes
 from dampwing.spectra.cleaning.checks import coverage_notes, data_warnings
@@ -85,8 +86,7 @@ def _shared_noise_factor(bins: Pixels) -> float:
 def _usage_notes(cleaned: CleanedSpectrum, good: Array, snr: Array) -> list[str]:
     """The user's masks, how many bins are used, and the faults that cleaning dropped."""
     masks = ", ".join(f"{low:g}-{high:g} Å" for low, high in cleaned.masks)
-    used = f"{good.sum()} of {len(good)} binned pixels used, median S/N {np.median(snr):.1f}"
-    return [*([f"masked {masks}"] if masks else []), Remark("; ".join([used, *cleaned.faults]))]
+    return [*([f"masked {masks}"] if masks else []), usage_note(good, snr, cleaned.faults)]
 
 
 def _mostly_clipped(cleaned: CleanedSpectrum, edges: Array) -> Array | None:

@@ -19,7 +19,7 @@ def filter_lines(pixels: Pixels, velocity: Array, fwhm: float) -> tuple[Array, A
     step = velocity[1] - velocity[0]
     cell = ((pixels.velocity - velocity[0]) / step + 0.5).astype(int)
     weight, flux, floor = _means(cell, len(velocity), pixels.sigma**-2, pixels.flux, pixels.floor)
-    level = _continuum(velocity, flux, weight, int(np.ceil(max(CONTINUUM_CELL, fwhm) / step)))
+    level = _continuum(velocity, flux, weight, cells_in_continuum(fwhm, step))
     # A sky line leaves a residual beyond its photon noise, and so does a telluric line.
     usual = _local_mean(weight, weight > 0, SKY_REACH / step)
     weight *= np.sqrt(weight / np.maximum(weight, usual + (weight == 0)))
@@ -38,6 +38,11 @@ def filter_lines(pixels: Pixels, velocity: Array, fwhm: float) -> tuple[Array, A
     squared = np.minimum(match[0] ** 2 / (power[0] * variance[0] + 1e-30), 4) / 0.92  # noise: 1
     variance *= np.maximum(_local_mean(squared, weight > 0, NOISE_REACH / step), 1.0)
     return (match - power / 2) / variance, match / np.sqrt(power * variance + 1e-30)
+
+
+def cells_in_continuum(fwhm: float, step: float) -> int:
+    """How many cells of `step` km/s are averaged into one point of the local continuum."""
+    return int(np.ceil(max(CONTINUUM_CELL, round(fwhm)) / step))
 
 
 def _continuum(velocity: Array, flux: Array, weight: Array, group: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
-from dampwing.spectra.metals.narrow import WIDTHS, filter_lines
+from dampwing.spectra.metals.narrow import WIDTHS, cells_in_continuum, filter_lines
 from dampwing.spectra.pixels import Pixels, running_sum
 from dampwing.units import C_KMS, Array, to_velocity
 
@@ -83,9 +83,11 @@ def search_low_ions(
     fwhm = max(C_KMS / resolution, pixels.width) if resolution else NOMINAL_PIXELS * pixels.width
     if fwhm > WIDEST_FWHM:
         return None
-    step = max(FINEST_STEP, fwhm / 4)
+    step = max(FINEST_STEP, round(fwhm / 4))
+    # Both grids are fixed in observed wavelength, or the odds would jump with the redshift given.
+    low -= (low + pixels.frame) % (step * cells_in_continuum(fwhm, step))
     log_ratio, snr = filter_lines(pixels, np.arange(low, high + step, step), fwhm)
-    velocity = np.arange(*SEARCHED, step)
+    velocity = np.arange(*SEARCHED, step) - (SEARCHED[0] + pixels.frame) % step
     places = [slice(i := round((v + velocity[0] - low) / step), i + len(velocity)) for v in offsets]
     likelihood = _likelihood(log_ratio, places, step)
 
