@@ -44,22 +44,25 @@ def _simulated(physics: str) -> list[float]:
     return [mean for lifetime in (5, 25, 45) for mean in _means(transmission[:, lifetime], 6)]
 
 
-def _mocked(physics: str) -> list[float]:
-    from dampwing.calibration.mocks import MockFactory
-    from dampwing.calibration.skewers import ModelSkewers, Sightline
-    from dampwing.igm.simulation_file import read_simulations
-    from dampwing.models.continuum_folds import paper_folds
-    from dampwing.models.profiles import absorption_matrix, wing_extension
-
-    factory = MockFactory(ModelSkewers(), folds=paper_folds() if physics == "paper" else None)
-    runs, grid = read_simulations(_few_sightlines(physics)), factory.skewers.grid
-    to_grid = wing_extension(grid) @ absorption_matrix(runs.velocity_edges, grid)
-    rng, numbers = np.random.default_rng(0), []
-    for run, absorbed in enumerate(1 - runs.transmission(slice(3))[:, 25]):
-        sightline = Sightline(1 - to_grid @ absorbed, runs.z[run], runs.abs_mag[run])
-        binned = factory.observe(sightline, runs.x_hi[run], runs.log_tq[25], rng).binned
-        numbers += [*_means(binned.flux, 3), np.median(binned.sigma)]
+def _mocked() -> list[float]:
+    """Mocks on simulated sightlines, through a sharp and a coarse instrument."""
+    place: dict[str, Any] = {"z": 7.0, "abs_mag": -26.5}
+    rest, profiles = dampwing.simulate(**place, x_hi=0.5, log_tq=6.0, size=2)
+    numbers = []
+    for profile, resolution in zip(profiles, (3000, 300), strict=True):
+        mock = dampwing.Model().mock(**place, transmission=(rest, profile), resolution=resolution)
+        numbers += [*_means(mock.flux[: len(mock.flux) // 10], 4), np.median(mock.sigma)]
     return numbers
+
+
+def _profiles(physics: str) -> list[float]:
+    """The mean profiles that `dampwing.simulate` gives for each shipped light curve."""
+    place: dict[str, Any] = {"z": 7.0, "abs_mag": -26.5, "x_hi": 0.5, "log_tq": 5.0, "size": 4}
+    each = (
+        dampwing.simulate(**place, physics=physics, light_curve=name)[1]
+        for name in ("steady", "episodic")
+    )
+    return [mean for profiles in each for mean in _means(profiles, 6)]
 
 
 def toy_spectrum(z: float, wing: float) -> dampwing.Spectrum:
@@ -116,7 +119,11 @@ QUASARS = (File(ROOT / "data_manifest" / "quasars.csv"),)
 TRAINING_QUASARS = (File(ROOT / "data_manifest" / "training_quasars.csv"),)
 
 SIMULATOR = (TOPOLOGY, Behaviour("the simulator", partial(_simulated, "sky")))
-MOCKS = (SIMULATOR, FOLDS, SKY, Behaviour("the mocks", partial(_mocked, "sky")))
+PROFILES = (
+    TOPOLOGY,
+    *(Behaviour(f"the profiles, {p}", partial(_profiles, p)) for p in ("sky", "paper")),
+)
+MOCKS = (PROFILES, FOLDS, SKY, Behaviour("the mocks", _mocked))
 FIT = (CONTINUUM, TRANSMISSION, Behaviour("the fit", fitted))
 CLEANING = Behaviour("the search for bad pixels", _cleaned)
 METALS = Behaviour("the search for metal lines", _metal_lines)
@@ -125,12 +132,7 @@ PAPER_CONTINUUM = shipped("continuum.h5")
 PAPER_FOLDS = shipped("continuum_folds.h5")
 PAPER_TRANSMISSION = shipped("transmission_paper.h5")
 PAPER_SIMULATOR = (Behaviour("the simulator, paper physics", partial(_simulated, "paper")),)
-PAPER_MOCKS = (
-    PAPER_SIMULATOR,
-    PAPER_FOLDS,
-    SKY,
-    Behaviour("the mocks, paper physics", partial(_mocked, "paper")),
-)
+PAPER_MOCKS = (MOCKS, PAPER_FOLDS)
 PAPER_FIT = (
     PAPER_CONTINUUM,
     PAPER_TRANSMISSION,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from dampwing.forward.instrument import white_noise
 from dampwing.forward.noise import noise_sigma
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import to_wavelength
@@ -57,3 +58,11 @@ def test_a_faint_quasars_noise_is_the_skys_and_a_bright_ones_is_its_own():
 
     assert dark_over_lit(-19.0) > 0.95
     assert dark_over_lit(-29.0) < 0.3
+
+
+def test_any_pixels_get_white_noise_and_share_it_on_large_scales():
+    fine, coarse = np.arange(0.0, 100_001, 20), np.arange(0.0, 100_001, 500)
+    one, other = (white_noise(pixels, np.random.default_rng(0)) for pixels in (fine, coarse))
+    assert one.std() == pytest.approx(1, abs=0.04)
+    assert abs(np.corrcoef(one[1:], one[:-1])[0, 1]) < 0.04
+    np.testing.assert_allclose(one.reshape(-1, 25).sum(axis=1) / 5, other, atol=1e-9)

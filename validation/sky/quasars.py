@@ -14,7 +14,7 @@ import dampwing
 from dampwing.storage import atomic_path
 from data_manifest.quasars import RealQuasar, real_quasars
 from recording import ROOT, Behaviour, Record, science
-from validation import sky_mocks
+from validation import pooling
 from validation.sky.observed import darkest
 from validation.sky.tables import MOREY_LOG_TQ, TABLES
 from validation.surveys.history import POPULATION
@@ -59,15 +59,15 @@ def null(fits: Fits) -> dict[str, Any]:
     fitted = {one.name: fits[one] for one in clean if one in fits}
     pulls = {}
     for name, fit in fitted.items():
-        log_likelihood = sky_mocks.log_likelihood_of_x_hi(fit)
-        pulls[name] = np.interp(PULL_AT, sky_mocks.FINE, log_likelihood) - log_likelihood[0]
+        log_likelihood = pooling.log_likelihood_of_x_hi(fit)
+        pulls[name] = np.interp(PULL_AT, pooling.FINE, log_likelihood) - log_likelihood[0]
     # Poor fits too, so that the verdict cannot come from leaving them out.
-    together = sky_mocks.in_one_universe(map(sky_mocks.log_likelihood_by_universe, fitted.values()))
+    together = pooling.in_one_universe(map(pooling.log_likelihood_by_universe, fitted.values()))
     return {
         "clean": len(clean),
         "used": summary["n"],
         "x_hi": summary["bins"][0]["x_hi"],
-        "with_poor_fits": sky_mocks.verdict(together),
+        "with_poor_fits": pooling.verdict(together),
         "pull_at": PULL_AT,
         "pulls": dict(sorted(pulls.items(), key=lambda pair: -pair[1])),
     }

@@ -1,63 +1,77 @@
 """Surveys of mocks at one x_HI. A survey multiplies errors that one quasar's coverage hides."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from recording import Record, cached, markdown, science
-from validation import sky_mocks
+from recording import Record, markdown
+from validation.pooling import verdict
+from validation.surveys.one_x_hi import DEPENDS_ON, SMALL, Sample, fitted
 
-SIZE, SMALL = 150, 30
-LUMINOSITIES = (-28.0, -25.0)
+SIZE, SEED = 150, 41_000
 # z, S/N and the physics that made them. All are fitted with `sky`.
-NULLS = [*((z, snr, "sky") for z in (5.0, 6.0, 7.0) for snr in (10, 50)), (6.0, 10, "paper")]
+NULLS = [*product((5.0, 6.0, 7.0), (10, 50), ["sky"]), (6.0, 10, "paper")]
 NULL_SURVEYS = 2
-NEUTRAL = [(z, x_hi) for z in (6.0, 7.5) for x_hi in (0.1, 0.5, 0.9)]
-NEUTRAL_SURVEYS = 15  # so that the error of each bias is at most half the target
+NEUTRAL = list(product((6.0, 7.5), (0.1, 0.5, 0.9)))
+NEUTRAL_SURVEYS = 10  # so that the error of each bias is about half the target
 
 
-@cached((science.FIT, science.MOCKS, science.PAPER_MOCKS))
-def surveys(count: int, z: float, x_hi: float, snr: float, physics: str) -> dict[str, Any]:
-    place = {"z": z, "abs_mag": LUMINOSITIES, "x_hi": (x_hi,)}
-    seed = 1 + round(1000 * z + 100 * x_hi)
-    alone, shared = [], []
-    for mock in sky_mocks.independent_mocks(count * SIZE, seed, place, physics, snr=snr):
-        fit = mock.fit()
-        alone.append(sky_mocks.log_likelihood_of_x_hi(fit))
-        shared.append(sky_mocks.log_likelihood_by_universe(fit))
-    each = [sky_mocks.verdict(survey) for survey in np.reshape(alone, (count, SIZE, -1)).sum(1)]
-    small = (shared[start : start + SMALL] for start in range(0, len(shared), SMALL))
-    widths = [sky_mocks.verdict(sky_mocks.in_one_universe(fits))["half_width"] for fits in small]
-    found = {"z": z, "x_hi": x_hi, "snr": snr, "physics": physics, "surveys": each}
-    found |= {
-        "bias": np.mean([survey["peak"] for survey in each]) - x_hi,
-        "bias_error": sky_mocks.verdict(np.sum(alone, axis=0))["half_width"],
-        "small_half_width": np.median(widths),
+def nulls(
+    size: int = SIZE,
+    surveys: int = NULL_SURVEYS,
+    seed: int = SEED,
+    split: str = "test",
+    **fitting: Any,
+) -> dict[str, Any]:
+    """The ionized surveys, each row on sightlines of its own, and all those of `sky` pooled."""
+    rows, pooled = [], []
+    for number, (z, snr, physics) in enumerate(NULLS):
+        sample = Sample(surveys * size, seed + number, z, 0.0, physics=physics, split=split)
+        each = fitted(sample, {"snr": snr}, **fitting).each["steady"]
+        totals = each.reshape(surveys, size, -1).sum(axis=1)
+        rows.append({"z": z, "snr": snr, "physics": physics, "surveys": list(map(verdict, totals))})
+        pooled += list(each) if physics == "sky" else []
+    return {"nulls": rows, "pooled": verdict(np.sum(pooled, axis=0)) | {"quasars": len(pooled)}}
+
+
+def neutral_sample(z: float, x_hi: float) -> Sample:
+    return Sample(NEUTRAL_SURVEYS * SIZE, SEED + 100 + NEUTRAL.index((z, x_hi)), z, x_hi)
+
+
+def neutral(z: float, x_hi: float) -> dict[str, Any]:
+    found = fitted(neutral_sample(z, x_hi), {"snr": 10})
+    totals = found.each["steady"].reshape(NEUTRAL_SURVEYS, SIZE, -1).sum(axis=1)
+    return {
+        "z": z,
+        "x_hi": x_hi,
+        "bias": np.mean([verdict(survey)["peak"] for survey in totals]) - x_hi,
+        "bias_error": verdict(totals.sum(axis=0))["half_width"],
+        "small_half_width": found.small_half_width,
     }
-    print(found, flush=True)
-    return found
 
 
 def measure() -> dict[str, Any]:
-    return {
-        "nulls": [surveys(NULL_SURVEYS, z, 0.0, snr, physics) for z, snr, physics in NULLS],
-        "neutral": [surveys(NEUTRAL_SURVEYS, z, x_hi, 10, "sky") for z, x_hi in NEUTRAL],
-    }
+    return nulls() | {"neutral": [neutral(z, x_hi) for z, x_hi in NEUTRAL]}
 
 
-def table(found: dict[str, Any]) -> str:
-    def listed(row: dict[str, Any], key: str, digits: int) -> str:
-        return ", ".join(f"{survey[key]:.{digits}f}" for survey in row["surveys"])
+def null_table(found: dict[str, Any]) -> str:
+    def cells(surveys: list[dict[str, float]]) -> list[str]:
+        columns = (("peak", 2), ("zero_below_peak", 1), ("upper95", 2))
+        return [", ".join(f"{one[key]:.{digits}f}" for one in surveys) for key, digits in columns]
 
-    nulls = [
+    rows = [
         (
             f"{row['z']:g}, {row['snr']}" + ", `paper` mocks" * (row["physics"] == "paper"),
-            listed(row, "peak", 2),
-            listed(row, "zero_below_peak", 1),
-            listed(row, "upper95", 2),
+            *cells(row["surveys"]),
         )
         for row in found["nulls"]
     ]
+    rows.append((f"all {found['pooled']['quasars']} of `sky`, pooled", *cells([found["pooled"]])))
+    return markdown(("z, S/N", "likeliest x_HI", "its ln L over that of 0", "95% limit"), rows)
+
+
+def table(found: dict[str, Any]) -> str:
     biases: dict[float, list[str]] = {}
     for row in found["neutral"]:
         biases.setdefault(row["z"], []).append(f"{row['bias']:+.3f} ± {row['bias_error']:.3f}")
@@ -65,7 +79,7 @@ def table(found: dict[str, Any]) -> str:
     widths = [row["small_half_width"] for row in found["neutral"]]
     return (
         f"Each row has {NULL_SURVEYS} surveys of {SIZE} quasars, at a true x_HI of 0:\n\n"
-        + markdown(("z, S/N", "likeliest x_HI", "its ln L over that of 0", "95% limit"), nulls)
+        + null_table(found)
         + f"\nWith neutral gas, at S/N 10, the likeliest x_HI has this mean bias in "
         f"{NEUTRAL_SURVEYS} surveys:\n\n"
         + markdown(
@@ -77,4 +91,4 @@ def table(found: dict[str, Any]) -> str:
     )
 
 
-RECORD = Record(measure, (science.FIT, science.MOCKS, science.PAPER_MOCKS), table)
+RECORD = Record(measure, DEPENDS_ON, table)

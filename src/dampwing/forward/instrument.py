@@ -14,6 +14,7 @@ USUAL_RESOLUTION = 3000.0  # the paper's FWHM of 100 km/s
 PIXELS_PER_FWHM = 2.0
 FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 BLUR_NODES = np.linspace(-4, 4, 25)  # σ; a pixel is wider than their spacing, so the sum is smooth
+NOISE_KNOTS = np.arange(-20_000.0, 160_000.0, 100.0)  # km/s; they span the fitted range
 LEAST_SNR = 0.3  # per 500 km/s at the continuum's level; a pixel below it is in an opaque band
 
 
@@ -61,7 +62,7 @@ class Instrument:
         sigma = noise_sigma(
             wave_edges, flux, z=z, abs_mag=abs_mag, snr=self.snr, telescope=self.telescope
         )
-        flux = flux + sigma * rng.standard_normal(len(flux))
+        flux = flux + sigma * white_noise(pixels, rng)
         # Against the typical error too, so that a shallow exposure is not all masked.
         limit = max(np.sqrt(500 / width) / LEAST_SNR, 10 * np.median(sigma))
         opaque = sigma > limit
@@ -74,6 +75,23 @@ class Instrument:
             atmosphere="space" if self.telescope == "space" else "corrected",
             line_spread=LineSpread("the mock's instrument", np.full(len(wave), self.resolution)),
         )
+
+
+def white_noise(pixels: Array, rng: np.random.Generator) -> Array:
+    """(pixels - 1,) independent unit Gaussians, whose sums over 100 km/s any pixels would share.
+
+    They are the steps of a random walk that is drawn first at fixed knots, and then between them.
+    So two instruments can be compared on one seed without the scatter of their noise.
+    """
+
+    def walk(points: Array) -> Array:
+        steps = np.sqrt(np.diff(points)) * rng.standard_normal(len(points) - 1)
+        return np.append(0.0, np.cumsum(steps))
+
+    shared, points = walk(NOISE_KNOTS), np.union1d(NOISE_KNOTS, pixels)
+    free = walk(points)
+    tied = free + np.interp(points, NOISE_KNOTS, shared - np.interp(NOISE_KNOTS, points, free))
+    return np.diff(np.interp(pixels, points, tied)) / np.sqrt(np.diff(pixels))
 
 
 def blurred(edges: Array, light: Array, pixels: Array, fwhm: float) -> Array:

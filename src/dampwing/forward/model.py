@@ -124,6 +124,8 @@ class Model:
     ) -> Spectrum:
         """A mock spectrum, as an instrument would write it. It knows its own resolution.
 
+        One seed gives every instrument the same quasar, and the same noise on scales over 100 km/s.
+
         :param x_hi: with `log_tq`, where to draw the transmission. A DLA that is drawn with it has
             metal lines.
         :param snr: the median S/N per 100 km/s over rest 1376 to 1557 Å.
