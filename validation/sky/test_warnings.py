@@ -26,3 +26,10 @@ def test_at_most_one_clean_quasar_in_five_gets_a_warning(found, ends):
 @pytest.mark.parametrize(("sample", "before"), [("_xqr30", 9), ("_xqz5", 10)])
 def test_no_fewer_bals_are_found_than_before(found, sample, before):
     assert sum(tables.taken_for_bals(found, sample)) >= before
+
+
+def test_no_real_quasar_is_taken_for_a_lineless_or_normalised_source(found):
+    """J1335+3533, whose lines are among the weakest known, is one of them."""
+    flagged = tables.warned(found, 4.4, 8.0)
+    assert any("J1335" in name for name in flagged)
+    assert not {"no_broad_lines", "normalised"} & {one for row in flagged.values() for one in row}

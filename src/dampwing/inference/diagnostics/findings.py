@@ -8,6 +8,7 @@ import numpy as np
 
 from dampwing.errors import Caution, Remark
 from dampwing.inference.closed_form.solution import Solution
+from dampwing.inference.diagnostics.broad_lines import find_broad_lines
 from dampwing.inference.diagnostics.goodness import assess
 from dampwing.inference.posterior import QUANTILES
 from dampwing.inference.problem import LARGE_LEVEL
@@ -32,6 +33,8 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
     components, goodness, outside = solution.components, assess(solution), solution.outside
     absorbers, absorbed = components.hypotheses.absorbers, solution.absorber_posterior()
     scores = asdict(goodness) | {"log_odds_dla": absorbers.log_odds(absorbed), "outside": outside}
+    lines = find_broad_lines(components.problem)
+    scores["log_odds_lineless"] = lines.log_odds_lineless
     level, error = zero_level_of(solution)
     notes, unconfirmed = absorbers.remarks(absorbed, redshift.frame)
     findings = {
@@ -47,8 +50,8 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
             "little of x_HI: check the redshift, the magnitude and the sky subtraction"
         )
         warnings.append(Caution("outside_model", text))
-    poor = bool(warnings)
-    warnings += unconfirmed
+    poor = bool(warnings) or lines.lineless
+    warnings = [*lines.warnings(components.problem.spectrum.warnings), *warnings, *unconfirmed]
     if abs(level) > max(LARGE_LEVEL, 3 * error):
         text = (
             f"the zero level is {level:+.0%} of the continuum. The fit allows for a level that is "
