@@ -13,10 +13,12 @@ FITTED = {  # the label and the decimals of each interval in a fit's summary
     "log_tq": ("log t_Q", 2),
     "log_n_hi": ("log N_HI", 2),
     "r_patch": ("r_patch, cMpc", 1),
+    "r_p": ("R_p, pMpc", 2),
     "z_fit": ("z", 3),
     "zero_level": ("zero level", 3),
 }
 NOTABLE_ABSORBER = 0.1  # a less probable one is shown only with --verbose
+NOTABLE_YOUTH = 0.3  # likewise; a flat prior alone gives 0.2
 
 
 def interval_columns(interval: dict[str, float], digits: int = 2) -> str:
@@ -54,6 +56,10 @@ def print_summary(summary: dict[str, Any], read: Iterable[str] = (), verbose: bo
     for name, (label, digits) in FITTED.items():
         if name in summary:
             print(f"{label:16}{interval_columns(summary[name], digits)}")
+    if silent := [FITTED[name][0] for name, says in summary["informative"].items() if not says]:
+        print(f"the spectrum says almost nothing of {' or '.join(silent)}")
+    if verbose or summary["p_young"] >= NOTABLE_YOUTH:
+        print(f"a lifetime under 10^4 years has probability {summary['p_young']:.2f}")
     for system in summary.get("metal_systems", ()):
         place = "z = {z:.4f} ({velocity_kms:+.0f} km/s, {significance:.0f}σ)".format(**system)
         print_notes([f"metal lines at {place}: {', '.join(system['lines'])}"])

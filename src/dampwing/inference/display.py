@@ -12,6 +12,7 @@ LABELS = {
     "log_tq": "log t<sub>Q</sub> / yr",
     "log_n_hi": "log N<sub>HI</sub> / cm<sup>-2</sup>",
     "r_patch": "r<sub>patch</sub> / cMpc",
+    "r_p": "R<sub>p</sub> / pMpc",
     "z_fit": "z",
     "zero_level": "zero level",
 }

@@ -19,6 +19,7 @@ from dampwing.inference.likelihoods.base import Likelihood, Solved
 from dampwing.inference.likelihoods.mixture import MixtureLikelihood
 from dampwing.inference.likelihoods.paper_gaussian import PaperGaussian
 from dampwing.inference.posterior import GridPosterior
+from dampwing.inference.proximity_zone import zone_size
 from dampwing.inference.redshift import Redshift, systemic
 from dampwing.inference.setting_up import within_reach, without_bal
 from dampwing.models.continuum import load_continuum_model
@@ -122,6 +123,8 @@ def fit_binned(
         "metal_systems": spectrum.metals.listed(redshift.given) if spectrum.metals else [],
         **findings.entries,
     }
+    if r_p := zone_size(solved.judged, findings.entries):
+        details["r_p"] = r_p
     drawer: Drawer = FromSolution(solution, sampling.draws or SPECTRUM_DRAWS, sampling.seed)
     if sampling.sampler != "grid":
         sampled = likelihood.run_nuts(solved, sampling)

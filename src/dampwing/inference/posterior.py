@@ -1,6 +1,6 @@
 """The posterior of (x_HI, log t_Q) on a grid, and the intervals that summarise a posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ QUANTILES = {"median": 0.5, "lo68": 0.16, "hi68": 0.84, "lo95": 0.025, "hi95": 0
 LIMITS = {"upper95": 0.95, "lower95": 0.05}
 LEANING = 0.5  # a density that is this much of its peak at an edge has no two-sided interval
 LEAST_EXCLUDED = 0.15  # of the range; a limit that rules out less is mostly the prior's
+LEAST_INFORMATION = 0.03  # nats; then the density varies by a factor of about 2 from end to end
+YOUNG = 4.0  # the log t_Q below which the field calls a quasar young
 
 Interval = dict[str, float]
 
@@ -30,6 +32,15 @@ def interval_of(nodes: Array, density: Array) -> Interval:
         if abs(far_end - limit) > LEAST_EXCLUDED * np.ptp(nodes):
             found[name] = limit
     return {name: float(value) for name, value in found.items()}
+
+
+def probability_below(nodes: Array, density: Array, limit: float) -> float:
+    """The share of a density, which is linear between `nodes`, that lies below `limit`."""
+    if len(nodes) == 1:
+        return float(nodes[0] < limit)
+    below = np.minimum(nodes, limit)
+    mass = np.trapezoid(np.interp(below, nodes, density), below)
+    return float(mass / np.trapezoid(density, nodes))
 
 
 def interval_of_samples(values: Array, weights: Array) -> Interval:
@@ -110,6 +121,12 @@ class GridPosterior:
         """The divergence of a parameter's marginal posterior from its prior, in nats."""
         ratio = self.marginal_likelihood(name)
         return float(ratio * np.log(ratio + 1e-300) @ self.priors[name].node_mass)
+
+    def is_informative(self, name: str) -> bool:
+        """Whether the data would move a flat prior on a parameter, given the other's prior."""
+        flat = {name: Priors.flat(self.x_hi, self.log_tq)[name]}
+        posterior = replace(self, given_priors=replace(self.priors, **flat))
+        return posterior.information(name) >= LEAST_INFORMATION
 
     def quantiles(self, name: str, levels: ArrayLike) -> Array:
         """The values of a parameter below which these shares of its posterior lie."""

@@ -10,7 +10,7 @@ from dampwing.inference import tables
 from dampwing.inference.contents import Contents, flags_of
 from dampwing.inference.display import as_html, interval_text
 from dampwing.inference.draws import Draws
-from dampwing.inference.posterior import LIMITS, QUANTILES, Interval
+from dampwing.inference.posterior import LIMITS, QUANTILES, YOUNG, Interval, probability_below
 from dampwing.inference.priors import NAMES, PriorLike
 from dampwing.units import Array
 
@@ -122,6 +122,8 @@ class Fit:
         if contents.local is not None:
             summary |= contents.local.summary(contents.spectrum.z, priors=priors)
         summary |= {
+            "p_young": probability_below(*contents.posterior.marginal("log_tq"), YOUNG),
+            "informative": {name: contents.posterior.is_informative(name) for name in NAMES},
             "warnings": [str(warning) for warning in self.warnings],
             "flags": list(self.flags),
             "poor_fit": self.poor_fit,

@@ -16,7 +16,6 @@ from dampwing.inference.redshift import Redshift
 from dampwing.units import to_velocity
 
 OUTSIDE_LIMIT = 0.5
-LEAST_INFORMATION = 0.03  # nats; then the density varies by a factor of about 2 from end to end
 
 
 class Findings(NamedTuple):
@@ -67,7 +66,7 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
         mixture, posterior = components.mixture, solution.offset_posterior()
         findings["z_fit"] = redshift.interval(mixture.offsets, posterior / mixture.offset_weights)
         warnings += redshift.warnings(mixture.offsets, posterior)
-    if solution.grid_posterior.information("x_hi") < LEAST_INFORMATION:
+    if not solution.grid_posterior.is_informative("x_hi"):
         notes.append(Remark("this spectrum says almost nothing of x_HI: the prior is unchanged"))
     return Findings(findings, notes, warnings, poor)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.binning.zone import FineZone
 from dampwing.spectra.dropped import DroppedRange
 from dampwing.spectra.metals.systems import MetalLines
 from dampwing.units import Array
@@ -37,6 +38,7 @@ class BinnedSpectrum:
     files: tuple[str, ...] = ()  # those that gave any pixel; the next two are None for one file
     shares: Array | None = None  # (files, values): of each value's weight, summing to 1
     contributions: Array | None = None  # (files, values): each file's own flux times its share
+    zone: FineZone | None = None  # the proximity zone in finer cells, for its size
     dropped: tuple[DroppedRange, ...] = ()  # what cleaning left out, by rising wavelength
 
     def without_file(self, n: int) -> "BinnedSpectrum":

@@ -7,6 +7,7 @@ from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.binning.rebin import covered, rebin
 from dampwing.spectra.binning.usage import usage_note
+from dampwing.spectra.binning.zone import FineZone
 from dampwing.spectra.cleaning.black import black_level
 from dampwing.spectra.cleaning.calibration import calibration_modes
 from dampwing.spectra.cleaning.checks import coverage_notes, data_warnings
@@ -73,6 +74,7 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
         files=tuple(files),
         shares=in_file @ shares if len(files) > 1 else None,
         contributions=in_file @ (shares * own_flux) * unit if len(files) > 1 else None,
+        zone=FineZone.of(cleaned.parts, cleaned.z, unit),
         dropped=merged(cleaned.dropped),
     )
 
