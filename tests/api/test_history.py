@@ -108,7 +108,8 @@ def test_a_topology_file_reweights_the_fits_as_the_models_own_table_does(fits):
     misfit = {name: np.abs(curve - one / one.mean()).mean() for name, one in stored.items()}
     assert misfit["bright"] < min(misfit["fiducial"] / 2, misfit["faint"] / 4)
     summary = dampwing.combine(fits, topology=TOPOLOGIES["bright"]).summary()
-    assert summary["shared"]["topology"] == {"given": 1.0} and not summary["notes"]
+    assert summary["shared"]["topology"] == {"given": 1.0}
+    assert "topology" not in str([summary["notes"], summary["systematics"]])
 
 
 def test_repeated_and_gaussian_fits_are_warned_of():

@@ -1,6 +1,7 @@
 """A fit's response to the error of the mean continuum, against refits with that mean."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ import dampwing
 from dampwing.inference.result import contents_of
 from dampwing.models.continuum import load_continuum_model, paper_continuum_model
 from dampwing.models.continuum_folds import held_out_folds
-from dampwing.models.mean_error import MODES, mean_error_modes
+from dampwing.models.mean_error import FAMILY_SPREAD, mean_error_modes
 from dampwing.population.survey import Quasar
 from tests.quasars import make_mock
+
+STORED = Path(__file__).parent.parent / "stored"
 
 
 def emission_errors(model):
@@ -21,9 +24,9 @@ def emission_errors(model):
 
 
 @pytest.mark.parametrize("model", [load_continuum_model, paper_continuum_model])
-def test_the_modes_are_errors_of_a_mean_of_the_training_quasars(model):
+def test_the_mode_is_one_quasars_scatter_long(model):
     modes = mean_error_modes(model())
-    np.testing.assert_allclose(143 * modes.T @ modes, np.eye(MODES), atol=1e-9)
+    np.testing.assert_allclose(modes.T @ modes, [[1]], atol=1e-9)
 
 
 def test_each_mode_means_the_same_in_another_model():
@@ -33,12 +36,14 @@ def test_each_mode_means_the_same_in_another_model():
 
 def test_the_response_predicts_how_a_refit_with_another_mean_moves_x_hi():
     model, moves = load_continuum_model(), []
-    lines = (model.mean - model.floor) * np.exp(np.outer((3, -3), emission_errors(model)[0]))
+    lines = (model.mean - model.floor) * np.exp(
+        np.outer((FAMILY_SPREAD, -FAMILY_SPREAD), emission_errors(model)[0])
+    )
     for seed in range(8):
         mock = make_mock(seed, 0.5, 6.0)
         quasar = Quasar.from_fit("q", mock.fit(continuum_model=model, absorber="none"))
         log_grid, response = quasar.log_grid[:, 2, 1], quasar.response[:, 0]
-        predicted = [np.exp(log_grid + sign * response) for sign in (3, -3)]
+        predicted = [np.exp(log_grid + sign * response) for sign in (1, -1)]
         refits = (
             mock.fit(continuum_model=replace(model, mean=model.floor + one), absorber="none")
             for one in lines
@@ -58,7 +63,6 @@ def test_the_response_is_stored_and_a_fit_without_one_combines_with_a_note(tmp_p
     np.testing.assert_array_equal(
         contents_of(stored).local.response, contents_of(mock.fit()).local.response
     )
-    unsourced = replace(load_continuum_model(), provenance={})
-    history = dampwing.combine([stored, make_mock(1).fit(continuum_model=unsourced)])
+    history = dampwing.combine([stored, STORED / "fit_2.h5"], include_poor_fits=True)
     assert "1 of 2 fits lack their response" in history.summary()["notes"][0]
     assert history.draws()["continuum"].std() == pytest.approx(1, abs=0.1)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dampwing.errors import DampwingError
+from dampwing.errors import DampwingError, shown
 from dampwing.inference.display import interval_text
 from dampwing.models.transmission import load_transmission_model
 from dampwing.population import combine as hierarchy
 from dampwing.population.result import Population
 from dampwing.population.selection import load_survey
+from dampwing.population.systematics import LIGHT_CURVES
 from dampwing.population.topology import OwnTopology
 from dampwing.spectra.arguments import as_whole_number
 from dampwing.storage import PathLike
@@ -20,13 +21,23 @@ if TYPE_CHECKING:
 class History(Population):
     """What `combine` returns and `History.load` reads. Do not build one yourself."""
 
-    def plot(self, which: str = "history") -> "Figure":
-        """One of the pictures "history", "stack", "lifetimes" and "leave_one_out"."""
+    def plot(self, which: str = "history", *, ax: Any = None, published: Any = "all") -> "Figure":
+        """One of the pictures "history", "stack", "lifetimes" and "leave_one_out".
+
+        :param ax: matplotlib axes to draw on, in your own style. "history" also takes two, and
+            puts the optical depth on the second; "stack" also takes one for each bin.
+        :param published: the points beside "history": None, or any of these or a list of them.
+            "all"; a paper, as "Greig et al. 2022"; or your own, as a dict or a table of `label`,
+            `z`, `x_hi`, and optionally the errors `minus` and `plus`, or a `limit` that is "upper"
+            or "lower".
+        """
         from dampwing.plots.population import PICTURES
 
-        if which not in PICTURES:
-            raise DampwingError(f"the pictures are {', '.join(PICTURES)}, not {which!r}")
-        return PICTURES[which](self)
+        if not isinstance(which, str) or which not in PICTURES:
+            raise DampwingError(f"the pictures are {', '.join(PICTURES)}, not {shown(which)}")
+        if which == "history":
+            return PICTURES[which](self, ax, published)
+        return PICTURES[which](self, ax)
 
     def __repr__(self) -> str:
         summary = self._summary
@@ -46,6 +57,7 @@ def combine(
     topology: PathLike | None = None,
     transmission_model: PathLike | None = None,
     seed: int = 0,
+    light_curve: str = "steady",
 ) -> History:
     """Combine fits into x_HI(z) and a distribution of lifetimes. Nothing is fitted again.
 
@@ -57,14 +69,24 @@ def combine(
     :param topology: a topology file or a shipped one's name, in place of the model's own.
     :param transmission_model: the one the fits used, if not a shipped one; it draws the stack.
     :param seed: fixes the draws.
+    :param light_curve: "steady" or "episodic", whichever the fits were made with. A fit that holds
+        no likelihood for it is left out.
     :raises DampwingError: if nothing can be combined; the message names the cause.
     """
     hierarchy.check_seed(seed := as_whole_number(seed, "seed"))
+    if not isinstance(light_curve, str) or light_curve not in LIGHT_CURVES:
+        raise DampwingError(f"light_curve must be 'steady' or 'episodic', not {shown(light_curve)}")
     if transmission_model is not None:
         load_transmission_model(transmission_model)  # refused now, not when the stack is drawn
     own = None if topology is None else OwnTopology(topology, seed)
     exclude = [exclude] if isinstance(exclude, str) else list(exclude)
-    survey = load_survey(fits, include_poor_fits=include_poor_fits, exclude=exclude, topology=own)
+    survey = load_survey(
+        fits,
+        include_poor_fits=include_poor_fits,
+        exclude=exclude,
+        topology=own,
+        light_curve=light_curve,
+    )
     population = hierarchy.combine(
         survey, bins=bins, seed=seed, transmission_model=transmission_model
     )

@@ -26,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--include-poor-fits", action="store_true", help="keep quasars with a poor-fit warning")
     add("--exclude", action="append", default=[], metavar="NAME", help="leave out this quasar")
+    add(
+        "--light-curve",
+        choices=("steady", "episodic"),
+        default="steady",
+        help="how the quasars are taken to have shone; nothing is refitted (default: steady)",
+    )
     add("--topology", metavar="FILE", help="your own topology, in place of the model's")
     add("--transmission-model", metavar="FILE", help="the fits', if your own; it draws the stack")
     add("--seed", type=int, default=0, metavar="N", help="fixes the draws")
@@ -99,6 +105,7 @@ def describe(summary: dict[str, Any]) -> str:
         offsets.append(f"topology: {', '.join(odds)}")
     if offsets:
         lines += ["", "Shared by all quasars, relative to the fiducial IGM:", *offsets]
+    lines += ["", *describe_systematics(summary)]
     lines += ["", "Most influential, by leave-one-out:"]
     for row in summary["leave_one_out"][:MOST_LISTED]:
         lines.append(
@@ -110,3 +117,26 @@ def describe(summary: dict[str, Any]) -> str:
         lines += [printable(f"  {row['name']}: {row['reason']}") for row in summary["left_out"]]
     lines += [f"\nnote: {note}" for note in summary["notes"]]
     return "\n".join(lines)
+
+
+def describe_systematics(summary: dict[str, Any]) -> list[str]:
+    """The table of shifts, under a row of the total errors."""
+    bins, lifetime = summary["bins"], summary["errors"]["log_tq_mean"]
+    errors = [*(row["error"]["total"] for row in bins), lifetime["total"]]
+
+    def line(label: str, count: Any, cells: list[str]) -> str:
+        return f"  {printable(label):28}{count:>7}{''.join(f'{cell:>10}' for cell in cells)}"
+
+    def cell(shift: float | None, error: float) -> str:
+        return "" if shift is None else f"{round(shift, 2) + 0:+.2f}{' *'[abs(shift) > error]}"
+
+    lines = [
+        f"Systematics: shifts from the {summary['light_curve']} fit above; * exceeds the error",
+        line("", "", [*["x_HI at "] * len(bins), "mean of "]),
+        line("", "quasars", [*(f"z = {row['z']:.2f} " for row in bins), "log t_Q "]),
+        line("total error", summary["n"], [f"{error:.2f} " for error in errors]),
+    ]
+    for row in summary["systematics"]:
+        shifts = [*row["x_hi"], row["mean_log_tq"]]
+        lines.append(line(row["name"], row["n"], list(map(cell, shifts, errors))))
+    return [text.rstrip() for text in lines]

@@ -30,7 +30,7 @@ class LocalLikelihood:
     log_tq: Array
     universes: Universes
     values: Array  # (cells, lifetimes, backgrounds, temperatures)
-    # (modes, cells, lifetimes): the change in ln L for a 1σ error of the mean continuum
+    # (modes, cells, lifetimes): the change in ln L for a unit step of the mean continuum
     response: Array | None = None
     light_curve: str = STEADY  # the one that `values` and `response` assume
     others: dict[str, "LocalLikelihood"] = field(default_factory=dict)  # by light curve
@@ -142,11 +142,10 @@ class LocalLikelihood:
         return replace(stored_in(group, group.attrs.get("light_curve", STEADY)), others=others)
 
 
-def _response(solution: Solution, weights: LocalWeights) -> Array | None:
+def _response(solution: Solution, weights: LocalWeights) -> Array:
     """Moving the prior mean of the unknowns by d adds d · E[unknowns | data] to ln L."""
     components, problem = solution.components, solution.components.problem
-    if (modes := mean_error_modes(problem.continuum)) is None:
-        return None
+    modes = mean_error_modes(problem.continuum)
     emission = problem.shapes_emission(solution.unknowns.shape[1])
     each = solution.unknowns[:, emission] @ modes / np.sqrt(problem.spread)
     each = solution.probability * np.vstack([np.ones(len(each)), each.T])

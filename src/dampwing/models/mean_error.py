@@ -1,7 +1,7 @@
 """The error of a continuum model's mean, which every quasar that it fits shares.
 
-Let u be a quasar's ξ and δ, whitened. A mean of N training quasars errs by u ~ N(0, I/N). Only
-the part that passes for a damping wing moves x_HI, and three directions of u hold nearly all of it.
+Let u be a quasar's ξ and δ, whitened. The mean of another family of quasars is offset in u. What
+moves x_HI is mostly the offset along one direction: the one that best passes for a damping wing.
 """
 
 from functools import lru_cache
@@ -12,22 +12,24 @@ from dampwing.models.continuum import ContinuumModel
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import Array
 
-# Each direction best mimics the wing 1/(v - start) in a typical spectrum, and all are in km/s.
-WING_STARTS = (-2000.0, -4000.0, -10_000.0)
-BLUEST = -1000.0  # the forest hides the rest
-NOISE = 0.04  # in a pixel of 500 km/s
-MODES = len(WING_STARTS)
+# The prior's σ along that direction, in units of one quasar's scatter. It moves a survey's x_HI as
+# far as nine published mean continua do, in rms; a mean of the 143 training quasars errs by 0.08.
+FAMILY_SPREAD = 0.25
+# The direction mimics the wing 1/(v - start). Of starts from -2000 to -20,000 km/s, this one moved
+# a mock survey's x_HI the most.
+WING_START = -6000.0
+BLUEST = -1000.0  # km/s; the forest hides the rest
+NOISE = 0.04  # in a typical pixel of 500 km/s
+# Fits of format 3 hold three orthogonal directions, each 1/√143 long, at these cosines to it.
+FORMAT_3_COSINES = np.array([0.860, 0.502, 0.089])
 
 
 @lru_cache(maxsize=16)
-def mean_error_modes(model: ContinuumModel) -> Array | None:
-    """(u, MODES) orthogonal errors of 1σ; None if the model does not say how many trained it.
+def mean_error_modes(model: ContinuumModel) -> Array:
+    """The (u, 1) unit vector along which the continuum best mimics a damping wing.
 
-    Fixed wings define them, so each means the same in any model.
+    A fixed wing defines it, so it means the same in any model.
     """
-    trained_on = sum(model.provenance.get(key, 0) for key in ("spectra", "hand_fitted_continua"))
-    if not trained_on:
-        return None
     grid = Grid.uniform()
     binned, seen = model.on_grid(grid), grid.velocity > BLUEST
     rows = np.linalg.cholesky(model.coefficient_covariance).T @ binned.basis
@@ -39,6 +41,16 @@ def mean_error_modes(model: ContinuumModel) -> Array | None:
     # Everything that varies in ln(continuum); the first row is its free level.
     varied = np.vstack([np.full(len(grid), 3.0), shift, binned.broad_band, rows])[:, seen]
     covariance = varied.T @ varied + NOISE**2 * np.eye(seen.sum())
-    wings = 1 / (grid.velocity[seen, None] - WING_STARTS)
-    directions, sizes = np.linalg.qr(rows[:, seen] @ np.linalg.solve(covariance, wings))
-    return np.asarray(directions * np.sign(np.diag(sizes)) / np.sqrt(trained_on))
+    wing = 1 / (grid.velocity[seen, None] - WING_START)
+    direction = rows[:, seen] @ np.linalg.solve(covariance, wing)
+    return np.asarray(direction / np.linalg.norm(direction))
+
+
+def response_to_one_sigma(stored: Array) -> Array:
+    """The change in ln L for a 1σ error, on (topology, 1, x_HI, log t_Q).
+
+    `stored` is a fit's response on (topology, direction, x_HI, log t_Q), to a unit step in u.
+    """
+    if stored.shape[1] == len(FORMAT_3_COSINES):
+        stored = np.einsum("d,tdxq->txq", np.sqrt(143) * FORMAT_3_COSINES, stored)[:, None]
+    return (FAMILY_SPREAD * stored).astype(np.float32)

@@ -13,12 +13,14 @@ from dampwing.errors import Caution, DampwingError
 from dampwing.population import model
 from dampwing.population.hierarchy.histories import Bins, Monotonic, Slices, Tanh
 from dampwing.population.hierarchy.influence import leave_one_out
-from dampwing.population.hierarchy.sampling import Chains, sample
+from dampwing.population.hierarchy.lifetimes import own_lifetimes
+from dampwing.population.hierarchy.sampling import Chains, sample, search
 from dampwing.population.hierarchy.summaries import split_error, x_hi_summary
 from dampwing.population.published import PLANCK_TAU
 from dampwing.population.result import Population
 from dampwing.population.stack import predictive_stacks
 from dampwing.population.survey import Survey
+from dampwing.population.systematics import Baseline, large_shifts, systematics
 from dampwing.storage import PathLike
 from dampwing.units import Array
 
@@ -42,7 +44,8 @@ def combine(
     slices = Slices(survey, bin_of)
     tanh, free = Tanh(slices), Monotonic(slices)
     models = {"bins": Bins(slices), "history": tanh, "monotonic": free}
-    chains, marginal = sample(slices, models, draws, np.random.default_rng(seed))
+    proposal = search(slices, models, rng := np.random.default_rng(seed))
+    chains, marginal = sample(slices, models, draws, rng, proposal)
     smooth = chains["history"].draws
     smooth["tau"] = model.optical_depth(smooth["z_mid"], smooth["duration"])
 
@@ -53,7 +56,11 @@ def combine(
         for z, count, x_hi in zip(free.z, free.count, paths, strict=True)
     ]
     summary["leave_one_out"] = leave_one_out(tanh, chains)
-    found = [*survey.warnings, *cautions(survey, summary, chains)]
+    summary["quasars"] = own_lifetimes(survey, bin_of, chains["bins"])
+    baseline = Baseline(survey, bin_of, chains["bins"], proposal, seed)
+    summary["systematics"], notes = systematics(baseline)
+    summary["notes"] += notes
+    found = [*survey.warnings, *cautions(survey, summary, chains), *large_shifts(summary)]
     summary["warnings"] = [str(caution) for caution in found]
     summary["flags"] = [caution.code for caution in found]
     hashes = {q.name: hashlib.sha256(q.log_grid.tobytes()).hexdigest() for q in survey.quasars}
@@ -92,6 +99,7 @@ def describe(
     counts = np.bincount(binned.draws["topology"].ravel(), minlength=len(topologies))
     return {
         "n": len(survey),
+        "light_curve": survey.light_curve,
         "bins": [
             {
                 "z": float(survey.z[bin_of == index].mean()),

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import h5py
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from dampwing import storage
 from dampwing.calibration.reweighting import weighted_summary
 from dampwing.errors import DampwingError, import_extra
+from dampwing.inference.posterior import LIMITS, QUANTILES
 from dampwing.population import model
 from dampwing.population.hierarchy.marginal import MarginalLikelihood
 from dampwing.population.hierarchy.summaries import x_hi_summary
@@ -20,8 +21,11 @@ from dampwing.population.published import PLANCK_TAU
 from dampwing.population.stack import Stack
 from dampwing.units import Array
 
+if TYPE_CHECKING:
+    from astropy.table import Table
+
 KIND = "population"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TABLE_DECIMALS = 3  # to which ln L is stored, in half the room
 MODELS = ("bins", "history", "monotonic")
 
@@ -59,11 +63,44 @@ class Population:
         :param x_hi_of_z: gives x_HI, from 0 to 1, for an array of redshifts or else for one.
         """
         if self._marginal is None:
-            raise DampwingError(
-                "this population was stored before format 3, without its likelihood; run "
-                "`dampwing population` on its fits again"
-            )
+            raise _stored_without("its likelihood", 3)
         return self._marginal(x_hi_of_z)
+
+    def quasars(self) -> "Table":
+        """Each quasar's log t_Q, given the population's x_HI and its distribution of lifetimes.
+
+        The columns are name, z, log_tq_median, the ends log_tq_lo68 to log_tq_hi95, the limits
+        log_tq_upper95 and log_tq_lower95 (NaN where there is none), and p_young, P(t_Q < 10⁴ yr).
+        """
+        from astropy.table import Table
+
+        if "quasars" not in self._summary:
+            raise _stored_without("its quasars' lifetimes", 4)
+        rows = [
+            {"name": row["name"], "z": row["z"]}
+            | {f"log_tq_{end}": row["log_tq"].get(end, np.nan) for end in QUANTILES | LIMITS}
+            | {"p_young": row["p_young"]}
+            for row in self._summary["quasars"]
+        ]
+        return Table(rows=rows)
+
+    def stack(self) -> "Table":
+        """The numbers of the picture "stack", with a row for each bin of redshift and pixel.
+
+        The columns are the bin's z, the number n of quasars stacked, the velocity from Lyα in km/s,
+        their mean `observed` transmission (NaN where none was measured), and the model's, with the
+        data's noise: model_median, and the ends model_lo68 to model_hi95.
+        """
+        from astropy.table import Table, vstack
+
+        names = ("z", "n", "velocity", "observed", *(f"model_{end}" for end in QUANTILES))
+        parts = [Table(names=names, dtype=[int if name == "n" else float for name in names])]
+        for stack in self._stacks:
+            z, pixels = self._summary["bins"][stack.bin]["z"], len(stack.velocity)
+            ends = np.quantile(stack.replicas, list(QUANTILES.values()), axis=0)
+            columns = [[z] * pixels, [stack.count] * pixels, stack.velocity, stack.observed, *ends]
+            parts.append(Table(columns, names=names))
+        return vstack(parts)
 
     @cached_property
     def _stacks(self) -> list[Stack]:
@@ -114,6 +151,13 @@ class Population:
             if "likelihood" in file:
                 marginal = MarginalLikelihood(**_arrays(file["likelihood"]))
             return cls(summary, draws, edges, file["z"][()], stacks.copy, provenance, marginal)
+
+
+def _stored_without(what: str, since: int) -> DampwingError:
+    return DampwingError(
+        f"this population was stored before format {since}, without {what}; run "
+        "`dampwing population` on its fits again"
+    )
 
 
 def _arrays(group: h5py.Group) -> dict[str, Any]:

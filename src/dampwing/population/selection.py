@@ -8,8 +8,9 @@ from typing import Any
 
 from dampwing.errors import Caution, DampwingError
 from dampwing.inference.result import Fit, contents_of
+from dampwing.models.transmission import STEADY
 from dampwing.population.finding import Found, find_fits
-from dampwing.population.survey import Survey
+from dampwing.population.survey import Survey, light_curves_of
 from dampwing.population.topology import OwnTopology
 
 
@@ -19,6 +20,7 @@ def load_survey(
     include_poor_fits: bool = False,
     exclude: Collection[str] = (),
     topology: OwnTopology | None = None,
+    light_curve: str = STEADY,
 ) -> Survey:
     """From anything that `find_fits` takes. Only one whole fit is in memory at a time."""
     source = os.fspath(given) if isinstance(given, str | os.PathLike) else "the fits"
@@ -38,6 +40,11 @@ def load_survey(
             if fit.poor_fit and not include_poor_fits:
                 left_out[one.name] = "poor fit"
                 poor.append(one.name)
+            elif light_curve not in (held := light_curves_of(fit)):
+                left_out[one.name] = (
+                    f"its fit holds no likelihood for the light curve {light_curve}, but only for "
+                    f"{' and '.join(held)}; fit it again with the default model"
+                )
             elif earlier := [first_with[key] for key in hashes if key in first_with]:
                 left_out[one.name] = f"the same spectrum as {earlier[0]}"
                 twins.append((earlier[0], one.name))
@@ -51,7 +58,7 @@ def load_survey(
                 f"{source}: none of {len(left_out)} quasars is usable ({name}: {reason}){hint}"
             )
 
-    survey = Survey.from_fits(usable(), topology=topology)
+    survey = Survey.from_fits(usable(), topology=topology, light_curve=light_curve)
     return replace(survey, left_out=left_out, warnings=(*_of_twins(twins), *survey.warnings))
 
 

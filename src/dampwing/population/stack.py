@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dampwing.calibration.skewers import ModelSkewers
 from dampwing.errors import DampwingError
+from dampwing.forward.profiles import draw_profiles
 from dampwing.inference.absorbers import INCIDENCE, dla_transmission, draw_absorber
 from dampwing.inference.result import Fit, contents_of
-from dampwing.models.nodes import draw_neighbour
-from dampwing.models.transmission import load_transmission_model
+from dampwing.models.transmission import TransmissionModel, load_transmission_model
 from dampwing.population import model
 from dampwing.spectra.binning.grid import Grid, averaging_matrix
 from dampwing.storage import PathLike
@@ -22,6 +21,7 @@ REDDEST = 8000.0  # km/s from Lyα
 MOST_STACKED = 40  # in a bin; the model's profiles cost about as much as a fit for each quasar
 REPLICAS = 100
 NOISIEST = 0.5  # a pixel whose transmission is less certain than this is left out
+CERTAIN_ABSORBER = 0.9  # the probability of a proximate DLA above which a quasar is not stacked
 
 _EDGES = Grid.uniform().edges[Grid.uniform().edges <= REDDEST]
 VELOCITY = 0.5 * (_EDGES[1:] + _EDGES[:-1])
@@ -53,7 +53,7 @@ def observed_profile(fit: Fit) -> Profile | None:
     """None for a spectrum whose pixels are wider than the model's, or with a certain absorber."""
     contents = contents_of(fit)
     spectrum, absorber = contents.spectrum, contents.details.get("absorber", {})
-    if spectrum.response is not None or absorber.get("probability") == 1:
+    if spectrum.response is not None or absorber.get("probability", 0) > CERTAIN_ABSORBER:
         return None
     # Stacked at the redshift given, about which the model's profiles scatter by its error.
     moved = C_KMS * np.log((1 + spectrum.z) / (1 + fit.z))
@@ -90,13 +90,13 @@ def predictive_stacks(
     rows = rng.integers(len(pooled["x_hi"]), size=REPLICAS)
     chosen = {name: values[rows] for name, values in pooled.items()}
     igm: dict[str, Any] = {name: np.median(pooled[name]) for name in ("background", "temperature")}
-    if len(topologies) > 1:
-        igm["topology"] = topologies[int(np.bincount(pooled["topology"]).argmax())]
+    likeliest = topologies[int(np.bincount(pooled["topology"]).argmax())]
+    igm["topology"] = likeliest if len(topologies) > 1 else None
 
     @cache
-    def skewers_of(physics: str) -> ModelSkewers:
+    def model_of(physics: str) -> TransmissionModel:
         used = load_transmission_model(transmission_model, physics=physics)
-        return ModelSkewers(used, **(igm if used.physics == "sky" else {}))
+        return used.in_universe(**igm) if used.physics == "sky" else used
 
     for index in np.unique(bin_of):
         observed: list[Array] = []
@@ -106,7 +106,7 @@ def predictive_stacks(
                 continue
             own = chosen | {"x_hi": chosen["x_hi"][:, index]}
             try:
-                fresh = _fresh(profile, own, skewers_of(profile.physics), rng)
+                fresh = _fresh(profile, own, model_of(profile.physics), rng)
             except DampwingError:  # fitted with a model of the user's, beyond this one's range
                 continue
             observed.append(profile.transmission)
@@ -121,21 +121,17 @@ def predictive_stacks(
 
 
 def _fresh(
-    profile: Profile, draws: dict[str, Array], skewers: ModelSkewers, rng: np.random.Generator
+    profile: Profile, draws: dict[str, Array], igm: TransmissionModel, rng: np.random.Generator
 ) -> Array:
-    count = len(draws["x_hi"])
+    """(replicas, pixels): a new sightline to this quasar for each of the population's `draws`."""
+    count, grid = len(draws["x_hi"]), igm.grid
     lifetimes = model.draw_lifetimes(draws["log_tq_mean"], draws["log_tq_width"], count, rng)
-    mixture = skewers._mixture_at(profile.z, profile.abs_mag)
-    nodes = draw_neighbour(mixture.x_hi, draws["x_hi"], rng) * len(mixture.log_tq)
-    nodes += draw_neighbour(mixture.log_tq, lifetimes, rng)
-    # The whole table of weights costs as much as seven of its rows, one at a time.
-    cumulative = mixture.weights[nodes].cumsum(axis=1, dtype=float)
-    chosen = np.argmax(cumulative > rng.random((count, 1)) * cumulative[:, -1:], axis=1)
-    scatter = mixture.factors[chosen] @ rng.standard_normal((count, mixture.means.shape[1], 1))
-    fresh = list(1 - (mixture.means[chosen] + scatter[..., 0]) @ mixture.bases[0].T)
+    fresh = draw_profiles(igm, profile.z, profile.abs_mag, draws["x_hi"], lifetimes, rng)
     for index in np.flatnonzero(rng.random(count) < profile.incidence):
-        fresh[index] = fresh[index] * dla_transmission(skewers.grid, *draw_absorber(rng))
-    velocity = skewers.grid.velocity
+        fresh[index] *= dla_transmission(grid, *draw_absorber(rng))
     shifts = rng.normal(0, C_KMS * profile.z_err / (1 + profile.z), count)
-    fresh = [np.interp(velocity + v, velocity, one) for v, one in zip(shifts, fresh, strict=True)]
-    return np.asarray(fresh @ averaging_matrix(skewers.grid.edges, _EDGES).T)
+    moved = [
+        np.interp(grid.velocity + v, grid.velocity, one)
+        for v, one in zip(shifts, fresh, strict=True)
+    ]
+    return np.asarray(moved @ averaging_matrix(grid.edges, _EDGES).T)

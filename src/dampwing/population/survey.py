@@ -7,12 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from dampwing.errors import Caution, DampwingError
+from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.result import Fit, contents_of
+from dampwing.models.mean_error import response_to_one_sigma
+from dampwing.models.transmission import STEADY
 from dampwing.population.stack import Profile, observed_profile
 from dampwing.population.topology import OwnTopology
 from dampwing.units import Array
 
 FLOOR = 1e-12  # relative to a quasar's mean likelihood; it only keeps logarithms finite
+SAME_RANGE = 0.01  # dex; shipped models' end nodes have differed by 0.001
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,11 @@ class Offset:
 
     nodes: tuple[float, ...] = (0.0,)
     prior: tuple[float, ...] = (1.0,)
+
+    def spans_as(self, other: "Offset") -> bool:
+        """Whether both cover the same range, so that either's likelihood serves all over it."""
+        ends, others = ([one.nodes[0], one.nodes[-1]] for one in (self, other))
+        return np.allclose(ends, others, rtol=0, atol=SAME_RANGE)
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,14 @@ class Axes:
     def igm_is_fixed(self) -> bool:
         return self.shape[:3] == (1, 1, 1)
 
+    def shares_igm_with(self, other: "Axes") -> bool:
+        """Whether both have the same topologies, and ranges of background and temperature."""
+        return (
+            self.topologies == other.topologies
+            and self.background.spans_as(other.background)
+            and self.temperature.spans_as(other.temperature)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Quasar:
@@ -50,8 +67,11 @@ class Quasar:
     axes: Axes
     log_grid: Array  # (topology, background, temperature, x_hi, log_tq)
     profile: Profile | None = None
-    # (topology, mode, x_hi, log_tq): how ln L changes with 1σ errors of the mean continuum
+    # (topology, 1, x_hi, log_tq): how ln L changes with a 1σ error of the mean continuum
     response: Array | None = None
+    flagged: bool = False  # whether its fit has any warning
+    absorber_probability: float = 0.0  # of a proximate DLA; NaN if its fit does not say
+    other_light_curves: dict[str, "Quasar"] = field(default_factory=dict)  # itself, under each
 
     @classmethod
     def of(cls, name: str, z: float, axes: Axes, likelihood: Array) -> "Quasar":
@@ -60,9 +80,21 @@ class Quasar:
         log_grid = np.log(likelihood / level + FLOOR).astype(np.float32)
         return cls(name, z, axes, log_grid.reshape(axes.shape))
 
+    def in_topology(self, index: int) -> "Quasar":
+        """With only that one of its topologies, if it has several."""
+        if len(self.axes.topologies) == 1:
+            return self
+        one = slice(index, index + 1)
+        axes = replace(self.axes, topologies=self.axes.topologies[one])
+        response = None if self.response is None else self.response[one]
+        return Quasar(self.name, self.z, axes, self.log_grid[one], response=response)
+
     @classmethod
-    def from_fit(cls, name: str, fit: Fit, topology: OwnTopology | None = None) -> "Quasar":
-        local = contents_of(fit).local
+    def from_fit(
+        cls, name: str, fit: Fit, topology: OwnTopology | None = None, light_curve: str = STEADY
+    ) -> "Quasar":
+        """A fit's likelihood under one of its `light_curves_of`."""
+        local, details = contents_of(fit).local, contents_of(fit).details
         if topology is not None and (local is None or local.cells is None):
             raise DampwingError(
                 f"{name}: this fit holds no local quantities, so it cannot take another "
@@ -70,18 +102,49 @@ class Quasar:
             )
         if local is None:
             grid = np.exp(fit.log_likelihood - np.max(fit.log_likelihood))
-            return cls.of(name, fit.z, Axes(_floats(fit.x_hi), _floats(fit.log_tq)), grid)
+            under = {
+                light_curve: cls.of(name, fit.z, Axes(_floats(fit.x_hi), _floats(fit.log_tq)), grid)
+            }
+        else:
+            table = None if topology is None else topology.table(local)
+            under = {
+                one: cls._of_local(name, fit.z, local.under(one), table)
+                for one in local.light_curves
+            }
+        return replace(
+            under.pop(light_curve),
+            flagged=bool(fit.warnings),
+            absorber_probability=details.get("absorber", {}).get("probability", np.nan),
+            other_light_curves=under,
+        )
+
+    @classmethod
+    def _of_local(
+        cls, name: str, z: float, local: LocalLikelihood, table: Array | None
+    ) -> "Quasar":
+        """Under the model's topologies, or under the one of `table`, which is (1, x_HI, cells)."""
         shared = local.universes
         axes = Axes(
             _floats(local.x_hi),
             _floats(local.log_tq),
-            shared.topologies if topology is None else ("given",),
+            shared.topologies if table is None else ("given",),
             Offset(_floats(shared.background), _floats(shared.background_prior)),
             Offset(_floats(shared.temperature), _floats(shared.temperature_prior)),
         )
-        table = None if topology is None else topology.table(local)
-        quasar = cls.of(name, fit.z, axes, local.grid(table))
-        return replace(quasar, response=local.response_grid(table))
+        quasar, response = cls.of(name, z, axes, local.grid(table)), local.response_grid(table)
+        return (
+            quasar
+            if response is None
+            else replace(quasar, response=response_to_one_sigma(response))
+        )
+
+
+def light_curves_of(fit: Fit) -> tuple[str, ...]:
+    """The light curves that a fit holds a likelihood for, its own first."""
+    contents = contents_of(fit)
+    if contents.local is None:
+        return (contents.details.get("light_curve", STEADY),)
+    return contents.local.light_curves
 
 
 def _floats(values: Array) -> tuple[float, ...]:
@@ -94,6 +157,7 @@ class Survey:
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by name
     warnings: tuple[Caution, ...] = ()
     notes: tuple[str, ...] = ()
+    light_curve: str = STEADY
 
     def __len__(self) -> int:
         return len(self.quasars)
@@ -116,7 +180,7 @@ class Survey:
         """The axes that set the priors of the shared IGM."""
         varied = [axes for axes in self.distinct_axes if not axes.igm_is_fixed]
         for other in varied[1:]:
-            if replace(other, x_hi=varied[0].x_hi, log_tq=varied[0].log_tq) != varied[0]:
+            if not other.shares_igm_with(varied[0]):
                 raise DampwingError(
                     f"{self.distinct_axes[varied[0]]} and {self.distinct_axes[other]} were fitted "
                     "over different backgrounds, temperatures or topologies; fit them with one "
@@ -131,13 +195,15 @@ class Survey:
         *,
         topology: OwnTopology | None = None,
         profiles: bool = True,
+        light_curve: str = STEADY,
     ) -> "Survey":
         """From (name, fit) pairs. Only their grids are kept, and with `profiles` their wings."""
-        quasars, gaussian = [], 0
+        quasars, gaussian, otherwise = [], 0, 0
         for name, fit in fits:
-            quasar = Quasar.from_fit(name, fit, topology)
+            quasar = Quasar.from_fit(name, fit, topology, light_curve)
             quasars.append(replace(quasar, profile=observed_profile(fit)) if profiles else quasar)
             gaussian += contents_of(fit).details["likelihood"] == "gaussian"
+            otherwise += light_curves_of(fit)[0] != light_curve
         if not quasars:
             raise DampwingError("no fits to combine")
         warnings, notes = [], []
@@ -147,6 +213,11 @@ class Survey:
                 "quasars; fit them again with the default"
             )
             warnings.append(Caution("gaussian_likelihood", text))
+        if otherwise and light_curve == STEADY:
+            notes.append(
+                f"{otherwise} of {len(quasars)} fits were made with another light curve, but all "
+                "are taken as steady here; see --light-curve"
+            )
         if fixed := sum(quasar.axes.igm_is_fixed for quasar in quasars):
             notes.append(
                 f"{fixed} of {len(quasars)} fits lack any dependence on the UV background, the "
@@ -158,9 +229,17 @@ class Survey:
             notes.append(
                 f"{lacking} of {len(quasars)} fits lack their response to the error of the mean "
                 "continuum, which all quasars share, so the intervals leave out their part of it; "
-                "fit them again with the default continuum model and likelihood"
+                "fit them again with the default likelihood"
             )
-        return cls(tuple(quasars), {}, tuple(warnings), tuple(notes))
+        return cls(tuple(quasars), {}, tuple(warnings), tuple(notes), light_curve)
+
+    def in_topology(self, index: int) -> "Survey":
+        return Survey(tuple(quasar.in_topology(index) for quasar in self.quasars))
+
+    def under(self, light_curve: str) -> "Survey":
+        """With one of the `other_light_curves`, which every quasar must have."""
+        quasars = (quasar.other_light_curves[light_curve] for quasar in self.quasars)
+        return Survey(tuple(quasars), light_curve=light_curve)
 
     def take(self, indices: Iterable[int]) -> "Survey":
         return replace(self, quasars=tuple(self.quasars[index] for index in indices))

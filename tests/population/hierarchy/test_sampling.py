@@ -93,19 +93,20 @@ def test_the_models_part_of_the_error_does_not_average_down():
 
 
 @pytest.mark.parametrize("count", [30, 300])
-def test_the_mean_continuums_error_adds_what_gaussian_theory_says(count):
-    """Each quasar measures x_HI + 0.02 d to 0.2, and 0.06 d to 1, for the first mode d."""
+def test_the_mean_continuums_error_keeps_its_prior_whatever_the_sample_says_of_it(count):
+    """Each quasar measures x_HI + 0.02 d to 0.2. The rest of its spectrum favours a large d."""
     errors = np.linalg.qr(np.random.default_rng(0).normal(size=(count, 2)))[0] * np.sqrt(count)
     x_hi, quasars = np.array(FIXED.x_hi)[:, None], []
     for first, second in errors - errors.mean(axis=0):
         miss = np.broadcast_to((0.5 - x_hi) / 0.2 + first, FIXED.shape[3:])
-        response = np.multiply.outer([[1, 0, 0]], 0.02 / 0.2 * miss + 0.06 * second)
+        response = np.multiply.outer([[1]], 0.02 / 0.2 * miss + 0.06 * (second + 0.2))
         quasar = Quasar.of("q", 7.0, FIXED, np.exp(-0.5 * miss**2))
         quasars.append(replace(quasar, response=response.astype(np.float32)))
     chains = chains_of(Survey(tuple(quasars)))
     error = split_error(chains.draws["x_hi"], chains)
     assert error["statistical"] == pytest.approx(0.2 / np.sqrt(count), rel=0.08)
-    assert error["model"] == pytest.approx(0.02 / np.sqrt(1 + count * 0.06**2), rel=0.15)
+    assert error["model"] == pytest.approx(0.02, rel=0.15)
+    assert np.median(chains.draws["x_hi"]) == pytest.approx(0.5, abs=0.004)
 
 
 def test_surveys_drawn_from_the_prior_are_covered():

@@ -8,7 +8,8 @@ from scipy.special import softmax
 from dampwing.population import model
 from dampwing.population.hierarchy.histories import TANH_CELLS, Bins, Tanh, normalised
 from dampwing.population.hierarchy.likelihood import Shared, log_likelihoods
-from dampwing.population.hierarchy.sampling import CHAINS, Chains
+from dampwing.population.hierarchy.mean_continuum import cut, log_evidence_at
+from dampwing.population.hierarchy.sampling import Chains
 from dampwing.units import Array
 
 BIN_SAMPLES, TANH_SAMPLES = 600, 120
@@ -42,7 +43,7 @@ def leave_one_out(tanh: Tanh, chains: dict[str, Chains]) -> list[dict[str, Any]]
 
 
 def _without_each_in_bins(bins: Bins, chains: Chains) -> dict[str, Array]:
-    slices, shared = bins.slices, _some(chains, BIN_SAMPLES)
+    slices, shared = bins.slices, Shared.from_draws(chains.some(BIN_SAMPLES))
     log_mass = bins.log_mass(slices.table(shared))
     full = [normalised(one) for one in log_mass]
     before = [_median(slices.edges, mass.mean(axis=1)) for mass, _ in full]
@@ -53,18 +54,20 @@ def _without_each_in_bins(bins: Bins, chains: Chains) -> dict[str, Array]:
     each = log_likelihoods(slices.survey, shared, slices.x_hi)
     for index, own in zip(slices.bin[slices.slice_of], each, strict=True):
         mass, log_evidence = normalised(log_mass[index] - own)
-        weights = softmax(log_evidence - full[index][1]).astype(np.float32)
+        weights = _reweighted(shared, log_evidence - full[index][1])
         x_hi.append(_median(slices.edges, mass @ weights) - before[index])
         log_tq_mean.append(_median(lifetimes, weights[order]) - lifetime)
     return {"x_hi": np.array(x_hi), "log_tq_mean": np.array(log_tq_mean)}
 
 
 def _without_each_in_tanh(tanh: Tanh, chains: Chains) -> dict[str, Array]:
-    slices, shared = tanh.slices, _some(chains, TANH_SAMPLES)
+    slices, shared = tanh.slices, Shared.from_draws(chains.some(TANH_SAMPLES))
     posterior, _ = normalised(tanh.log_mass(slices.table(shared)))
 
     def midpoint(mass: Array) -> float:
-        rank = _median(tanh.edges[0], mass.sum(axis=1).reshape(TANH_CELLS).sum(axis=1))
+        totals = mass.sum(axis=0)
+        mass = mass @ (_reweighted(shared, np.log(totals)) / totals)
+        rank = _median(tanh.edges[0], mass.reshape(TANH_CELLS).sum(axis=1))
         return float(model.from_prior("z_mid", rank))
 
     size, before = len(slices.x_hi), midpoint(posterior)
@@ -74,11 +77,11 @@ def _without_each_in_tanh(tanh: Tanh, chains: Chains) -> dict[str, Array]:
     return {"z_mid": np.array(after) - before}
 
 
-def _some(chains: Chains, count: int) -> Shared:
-    draws = {name: chains.draws[name][:, : count // CHAINS] for name in Shared.__annotations__}
-    columns = {name: np.concatenate(values) for name, values in draws.items()}
-    order = np.argsort(columns["topology"], kind="stable")
-    return Shared(**{name: values[order] for name, values in columns.items()})
+def _reweighted(shared: Shared, log_weights: Array) -> Array:
+    """(samples,) weights, which leave each error of the mean continuum as probable as it was."""
+    errors = shared.continuum[:, 0]
+    before = log_evidence_at(errors, np.zeros(len(errors)))
+    return np.asarray(softmax(cut(errors, log_weights) + before), np.float32)
 
 
 def _median(edges: Array, mass: Array) -> float:

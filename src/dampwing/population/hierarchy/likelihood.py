@@ -1,18 +1,18 @@
 """Each quasar's likelihood of x_HI, given what all quasars share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import ndtr
 
-from dampwing.models.mean_error import MODES
 from dampwing.models.nodes import hat_weights
 from dampwing.population import model
+from dampwing.population.hierarchy.mean_continuum import errors_at
 from dampwing.population.survey import Axes, Offset, Quasar, Survey
 from dampwing.units import Array
 
-DIMENSIONS = 4 + MODES  # of `Shared`, beside the topology
+DIMENSIONS = 5  # of `Shared`, beside the topology
 WIDEST_CELL = 0.017  # in x_HI
 
 
@@ -25,7 +25,7 @@ class Shared:
     temperature: Array
     log_tq_mean: Array
     log_tq_width: Array
-    continuum: Array  # (samples, modes): the error of the mean continuum, in units of its prior
+    continuum: Array  # (samples, 1): the error of the mean continuum, in units of its prior
 
     @classmethod
     def from_normal(cls, survey: Survey, topology: Array, points: Array) -> "Shared":
@@ -34,7 +34,11 @@ class Shared:
         mean, width = map(model.from_prior, model.LIFETIME, ranks[2:])
         offsets = _offsets(axes.background, ranks[0]), _offsets(axes.temperature, ranks[1])
         responds = any(quasar.response is not None for quasar in survey.quasars)
-        return cls(topology, *offsets, mean, width, points[:, 4:] * responds)
+        return cls(topology, *offsets, mean, width, errors_at(points[:, 4:]) * responds)
+
+    @classmethod
+    def from_draws(cls, draws: dict[str, Array]) -> "Shared":
+        return cls(**{item.name: draws[item.name] for item in fields(cls)})
 
     def __len__(self) -> int:
         return len(self.topology)
@@ -72,19 +76,26 @@ def log_likelihoods(survey: Survey, shared: Shared, x_hi: Array) -> Iterator[Arr
     return (weights[quasar.axes].apply(quasar) for quasar in survey.quasars)
 
 
+def lifetime_likelihoods(survey: Survey, shared: Shared, x_hi: Array) -> Iterator[Array]:
+    """Each quasar's L on (its log t_Q, samples), at its row of the (quasars, samples) `x_hi`."""
+    weights = {axes: _Weights(axes, shared, np.zeros(1)) for axes in survey.distinct_axes}
+    for quasar, own in zip(survey.quasars, x_hi, strict=True):
+        grids = np.concatenate(list(weights[quasar.axes].grids(quasar)), axis=2)
+        yield np.einsum("sx,xqs->qs", hat_weights(np.array(quasar.axes.x_hi), own), grids)
+
+
 class _Weights:
     """What carries a grid on these axes to the samples.
 
-    An error d of the mean continuum adds r·d - (r·d)²/2 to ln L, where r is the quasar's response.
-    Summed over quasars, the second term is their Fisher information on d.
+    An error d of the mean continuum adds r d to ln L, where r is the quasar's response. The term
+    in d² is the same for every x_HI and lifetime, so the cut takes it out.
     """
 
     def __init__(self, axes: Axes, shared: Shared, x_hi: Array) -> None:
         background = _polynomial_weights(axes.background.nodes, shared.background)
         temperature = _polynomial_weights(axes.temperature.nodes, shared.temperature)
         offsets = (background[:, None] * temperature).reshape(-1, len(shared))
-        errors = shared.continuum.T
-        terms = np.vstack([offsets, errors, -0.5 * _products(errors)])
+        terms = np.vstack([offsets, shared.continuum.T])
         lifetimes = model.lifetime_weights(
             np.array(axes.log_tq), shared.log_tq_mean, shared.log_tq_width
         ).T
@@ -97,27 +108,27 @@ class _Weights:
         )
         self._x_hi = hat_weights(np.array(axes.x_hi), x_hi).astype(np.float32)
 
-    def apply(self, quasar: Quasar) -> Array:
-        parts = []
+    def grids(self, quasar: Quasar) -> Iterator[Array]:
+        """For each topology, L on (x_HI, log t_Q, its samples)."""
         for index, grid in enumerate(quasar.log_grid):
             nodes, terms = grid.shape[2:], self._terms[index]
             rows = grid.reshape(-1, *nodes)
             if quasar.response is not None:
-                response = quasar.response[index]
-                rows = np.concatenate([rows, response, _products(response)])
+                rows = np.concatenate([rows, quasar.response[index]])
             if len(rows) == 1:
-                parts.append(np.exp(rows[0]) @ self._lifetimes[index])
+                yield np.broadcast_to(np.exp(rows[0])[..., None], (*nodes, terms.shape[1]))
                 continue
             between = rows.reshape(len(rows), -1).T @ terms[: len(rows)]
-            between = np.exp(between, out=between).reshape(*nodes, terms.shape[1])
-            parts.append(np.einsum("xqs,qs->xs", between, self._lifetimes[index]))
+            yield np.exp(between, out=between).reshape(*nodes, terms.shape[1])
+
+    def apply(self, quasar: Quasar) -> Array:
+        """ln L on (x_hi, samples)."""
+        parts = [
+            np.einsum("xqs,qs->xs", grid, lifetimes)
+            for grid, lifetimes in zip(self.grids(quasar), self._lifetimes, strict=True)
+        ]
         likelihood = self._x_hi @ np.concatenate(parts, axis=1)
         return np.asarray(np.log(likelihood, out=likelihood))
-
-
-def _products(rows: Array) -> Array:
-    """Of each row with each row."""
-    return (rows[:, None] * rows).reshape(len(rows) ** 2, *rows.shape[1:])
 
 
 def _polynomial_weights(nodes: tuple[float, ...], points: Array) -> Array:

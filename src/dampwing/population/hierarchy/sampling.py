@@ -1,6 +1,6 @@
 """Adaptive importance sampling of the shared parameters.
 
-There are only seven, and the topology. Every model of x_HI(z) is summed exactly at each sample, so
+There are only five, and the topology. Every model of x_HI(z) is summed exactly at each sample, so
 a posterior with two peaks, or against an edge, needs no chain to find its way across.
 """
 
@@ -14,6 +14,7 @@ from dampwing.calibration.reweighting import effective_samples
 from dampwing.population.hierarchy.histories import DRAWS, History, Slices
 from dampwing.population.hierarchy.likelihood import DIMENSIONS, Shared
 from dampwing.population.hierarchy.marginal import MarginalLikelihood
+from dampwing.population.hierarchy.mean_continuum import cut, log_evidence_at
 from dampwing.units import Array
 
 CHAINS = 4  # disjoint sets of samples, resampled apart, so that they can be compared
@@ -35,6 +36,12 @@ class Chains:
     draws: dict[str, Array]  # (chains, draws, ...)
     effective_draws: float
 
+    def some(self, count: int) -> dict[str, Array]:
+        """The (count, ...) first draws of the chains together, in order of topology."""
+        first = {name: np.concatenate(of[:, : count // CHAINS]) for name, of in self.draws.items()}
+        order = np.argsort(first["topology"], kind="stable")
+        return {name: values[order] for name, values in first.items()}
+
     @property
     def r_hat(self) -> float:
         """Gelman and Rubin's ratio between the chains, for the worst parameter."""
@@ -50,7 +57,7 @@ class Chains:
 
 
 @dataclass(frozen=True, eq=False)
-class _Proposal:
+class Proposal:
     """The prior, mixed with one Student t for each model and topology."""
 
     topologies: int
@@ -60,10 +67,16 @@ class _Proposal:
     factors: Array  # Cholesky
 
     @classmethod
-    def broad(cls, topologies: int) -> "_Proposal":
+    def broad(cls, topologies: int) -> "Proposal":
         factors = np.tile(np.eye(DIMENSIONS), (topologies, 1, 1))
         shares, means = np.full(topologies, 1 / topologies), np.zeros((topologies, DIMENSIONS))
         return cls(topologies, np.arange(topologies), shares, means, factors)
+
+    def of_topology(self, index: int) -> "Proposal":
+        """For a survey that is held to one of the topologies."""
+        own = self.topology == index
+        shares = self.shares[own] / self.shares[own].sum()
+        return Proposal(1, 0 * self.topology[own], shares, self.means[own], self.factors[own])
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Topologies, in order, and points."""
@@ -93,10 +106,17 @@ class _Proposal:
 
 
 def sample(
-    slices: Slices, models: Mapping[str, History], draws: int, rng: np.random.Generator
+    slices: Slices,
+    models: Mapping[str, History],
+    draws: int,
+    rng: np.random.Generator,
+    start: Proposal | None = None,
 ) -> tuple[dict[str, Chains], MarginalLikelihood]:
-    """Four chains of `draws` for each model, from samples worth at least `draws` together."""
-    survey, proposal = slices.survey, _search(slices, models, rng)
+    """Four chains of `draws` for each model, from samples worth at least `draws` together.
+
+    `start` is what `search` found, for this survey or for one much like it.
+    """
+    survey, proposal = slices.survey, start or search(slices, models, rng)
     proposals, batches, conditionals = [], [], []
     for _ in range(MOST_BATCHES):
         proposals.append(proposal)
@@ -106,17 +126,22 @@ def sample(
         topology, points = (np.concatenate(part) for part in zip(*batches, strict=True))
         # Weighted as draws from the mixture of all the proposals so far.
         proposed = logsumexp([one.log_over_prior(topology, points) for one in proposals], axis=0)
-        log_weights = {
+        shared = Shared.from_normal(survey, topology, points)
+        uncut = {
             name: np.concatenate([batch[name].log_evidence for batch in conditionals]) - proposed
             for name in models
         }
+        log_weights = {name: cut(shared.continuum[:, 0], values) for name, values in uncut.items()}
         worth = {name: effective_samples(softmax(values)) for name, values in log_weights.items()}
         if min(worth.values()) >= draws:
             break
         proposal = _refit(proposal, topology, points, log_weights, evenly=0.1)[0]
 
+    # Any history is scored with the cut of one model: the tanh, if it is among them.
+    evidence = log_evidence_at(shared.continuum[:, 0], uncut.get("history", uncut[min(models)]))
     last = -proposals[-1].log_over_prior(*batches[-1])
-    shared, chains = vars(Shared.from_normal(survey, topology, points)), {}
+    last -= evidence[-len(last) :] - evidence.mean()
+    chains = {}
     sets = np.array_split(rng.permutation(len(points)), CHAINS)
     for name, log_weight in log_weights.items():
         rows = np.array(
@@ -130,11 +155,11 @@ def sample(
             key: np.concatenate([batch[name].draws[key] for batch in conditionals])[rows, column]
             for key in conditionals[0][name].draws
         }
-        chains[name] = Chains(drawn | {k: v[rows] for k, v in shared.items()}, worth[name])
+        chains[name] = Chains(drawn | {k: v[rows] for k, v in vars(shared).items()}, worth[name])
     return chains, MarginalLikelihood(slices.z, slices.x_hi, table, last)
 
 
-def _search(slices: Slices, models: Mapping[str, History], rng: np.random.Generator) -> _Proposal:
+def search(slices: Slices, models: Mapping[str, History], rng: np.random.Generator) -> Proposal:
     """Move the proposal, and the models' grids, from the prior to the posterior.
 
     It takes in more quasars each time that it arrives, so only the last few passes see them all.
@@ -142,13 +167,14 @@ def _search(slices: Slices, models: Mapping[str, History], rng: np.random.Genera
     stride = 1
     while len(slices.survey) > FIRST_SEARCHED * stride:
         stride *= GROWTH
-    proposal = _Proposal.broad(len(slices.survey.axes.topologies))
+    proposal = Proposal.broad(len(slices.survey.axes.topologies))
     for _ in range(MOST_PASSES):
         topology, points = proposal.draw(SCOUTS * max(proposal.topologies, 2), rng)
-        table = slices.table(Shared.from_normal(slices.survey, topology, points), stride)
-        proposed = proposal.log_over_prior(topology, points)
+        shared = Shared.from_normal(slices.survey, topology, points)
+        table, proposed = slices.table(shared, stride), proposal.log_over_prior(topology, points)
         log_weights = {
-            name: one.condition(table, None).log_evidence - proposed for name, one in models.items()
+            name: cut(shared.continuum[:, 0], one.condition(table, None).log_evidence - proposed)
+            for name, one in models.items()
         }
         proposal, weights, arrived = _refit(proposal, topology, points, log_weights, evenly=0.5)
         moved = [one.refine(weights[name]) for name, one in models.items()]
@@ -158,8 +184,8 @@ def _search(slices: Slices, models: Mapping[str, History], rng: np.random.Genera
 
 
 def _refit(
-    old: _Proposal, topology: Array, points: Array, log_weights: dict[str, Array], evenly: float
-) -> tuple[_Proposal, dict[str, Array], bool]:
+    old: Proposal, topology: Array, points: Array, log_weights: dict[str, Array], evenly: float
+) -> tuple[Proposal, dict[str, Array], bool]:
     """A new proposal, the weights it was fitted to, and whether none had to be much flattened.
 
     The share `evenly` of its samples goes to every topology alike, however improbable.
@@ -181,7 +207,7 @@ def _refit(
             share = evenly / old.topologies + (1 - evenly) * probability[index]
             components.append((index, share, mean, np.linalg.cholesky(spread)))
     which, shares, means, factors = map(np.array, zip(*components, strict=True))
-    return _Proposal(old.topologies, which, shares / shares.sum(), means, factors), used, arrived
+    return Proposal(old.topologies, which, shares / shares.sum(), means, factors), used, arrived
 
 
 def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
