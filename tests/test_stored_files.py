@@ -62,9 +62,11 @@ def test_every_stored_file_has_a_reader():
         "population_1.h5",
         "population_2.h5",
         "population_3.h5",
+        "population_4.h5",
         "forecast_1.json",
         "catalog_1",
         "catalog_2",
+        "catalog_3",
     }
     assert {path.name for path in STORED.iterdir()} == {*READERS, *elsewhere}
 

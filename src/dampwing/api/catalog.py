@@ -8,17 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dampwing.api.catalog_fits import REPORT, TABLE, CatalogFits, Scratch
+from dampwing.api.catalog_fits import LATEX, REPORT, TABLE, CatalogFits, Scratch
 from dampwing.destinations import check_destinations, sole_writer
 from dampwing.errors import Caution, DampwingError, printable
 from dampwing.forward.model import fit, model_from_keywords
 from dampwing.inference.fitting import choose_likelihood
 from dampwing.inference.inputs import Sampling
+from dampwing.inference.priors import Priors
 from dampwing.inference.redshift import Redshift, systemic
+from dampwing.models.transmission import load_transmission_model
 from dampwing.plots.outputs import PLOTS, write_outputs
 from dampwing.plots.report import write_report
 from dampwing.population.catalog import runner
+from dampwing.population.catalog.columns import PRIORS
 from dampwing.population.catalog.entries import Entry, label_of, read_catalog
+from dampwing.population.catalog.latex import write_latex
 from dampwing.population.catalog.results import INDEX, OUTPUTS, Results
 from dampwing.population.catalog.table import write_table
 from dampwing.spectra.arguments import as_number, as_whole_number, wavelength_ranges
@@ -88,7 +92,7 @@ def run_catalog(
     results, table, report = Results(folder.absolute()), folder / TABLE, folder / REPORT
     inputs = [path for entry in entries for path in entry.files]
     inputs += [Path(catalog)] if isinstance(catalog, str | Path) else []
-    check_destinations([folder / INDEX, table, report], inputs)
+    check_destinations([folder / INDEX, table, folder / LATEX, report], inputs)
 
     outputs = [name for name in OUTPUTS if plots or name not in PLOTS]
     with sole_writer(folder):
@@ -96,11 +100,13 @@ def run_catalog(
         if jobs:  # so that a kill leaves no table from an earlier run
             write_table(results.records(), table)
             report.unlink(missing_ok=True)
+            (folder / LATEX).unlink(missing_ok=True)
             task = partial(fit_entry, fitting, reading, plots)
             for done, _ in enumerate(runner.run(jobs, task, results, workers, scheduler), 1):
                 if progress is not None:
                     progress(done, len(jobs))
         write_table(results.records(), table)
+        write_latex(results.records(), folder / LATEX)
         write_report(results, report, title=Path(label_of(catalog)).name)
         return CatalogFits(folder, len(entries) - len(jobs), scratch)
 
@@ -147,6 +153,7 @@ def _checked(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         )
     assumed = inspect.signature(model_from_keywords).parameters
     model_from_keywords(**{name: fitting[name] for name in assumed})
+    _check_priors(fitting)
     check_resolution(fitting["resolution"])
     sampling = Sampling(fitting["sampler"], fitting["draws"], fitting["seed"])
     choose_likelihood(fitting["likelihood"], sampling)
@@ -157,6 +164,20 @@ def _checked(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         if fitting[name] is not None:
             fitting[name] = Path(fitting[name]).absolute()
     return fitting, reading
+
+
+def _check_priors(fitting: dict[str, Any]) -> None:
+    """Refuse priors that no row could take, or that a later run could not recognise."""
+    for name in PRIORS:
+        if callable(fitting[name]):
+            raise DampwingError(
+                f"{name} of a catalogue must be a value or a (mean, sigma); give a function to "
+                "each fit's with_prior"
+            )
+    model = load_transmission_model(
+        fitting["transmission_model"], physics=fitting["physics"] or "sky"
+    )
+    Priors.flat(model.x_hi, model.log_tq).changed(*(fitting[name] for name in PRIORS), "_prior")
 
 
 def _model_hashes(fitting: dict[str, Any]) -> dict[str, Any]:

@@ -12,14 +12,14 @@ from dampwing.destinations import sole_writer
 from dampwing.errors import DampwingError
 from dampwing.inference.result import Fit
 from dampwing.population.catalog.results import FIT, INDEX, Record, Results
-from dampwing.population.catalog.table import flat_row
+from dampwing.population.catalog.table import INFORMATIVE, flat_row
 from dampwing.storage import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
-TABLE, REPORT = "results.csv", "report.html"
+TABLE, LATEX, REPORT = "results.csv", "results.tex", "report.html"
 _KEPT_UNTIL_EXIT: set[object] = set()  # temporary folders whose files a table names
 
 
@@ -72,29 +72,38 @@ class CatalogFits(Mapping[str, Fit]):
             "counts": dict(self._counts()),
             "reused": self._reused,
             "table": str(self.folder / TABLE),
+            "latex": str(self.folder / LATEX),
             "report": str(self.folder / REPORT),
             "quasars": list(map(_public, self._records.values())),
         }
 
     def table(self) -> "Table":
         """The rows of results.csv, with each fit's file in "fit". `combine` takes any of them."""
-        from astropy.table import Table
+        from astropy.table import MaskedColumn, Table
 
         _KEPT_UNTIL_EXIT.add(self._scratch)
         rows = [
             flat_row(record, float("nan")) | {"fit": str(self._files.get(name, ""))}
             for name, record in self._records.items()
         ]
-        return Table(rows=rows)
+        table = Table(rows=rows)
+        for name in INFORMATIVE:  # NaN has no place among truth values
+            table[name] = MaskedColumn(
+                table[name] == 1, mask=table[name] != table[name], fill_value=False
+            )
+        return table
 
-    def plot(self) -> "Figure":
-        """Each quasar's x_HI and log t_Q against its redshift."""
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Each quasar's x_HI and log t_Q against its redshift.
+
+        :param ax: two matplotlib axes to draw on, in your own style; or one, for x_HI alone.
+        """
         from dampwing.plots.sample import plot_catalog
 
-        return plot_catalog([self._records[name] for name in self])
+        return plot_catalog([self._records[name] for name in self], ax)
 
     def save(self, folder: PathLike) -> None:
-        """Copy the fits, their table and their report to another folder."""
+        """Copy the fits, their tables and their report to another folder."""
         source, target = self._results, Results(Path(folder).absolute())
         if target.root.resolve() == source.root.resolve():
             return
@@ -102,7 +111,7 @@ class CatalogFits(Mapping[str, Fit]):
             target.write_index(list(self._records))
             for record in source.records():
                 target.store(record, source.folder(record["name"]), shutil.copyfile)
-            for name in (TABLE, REPORT):
+            for name in (TABLE, LATEX, REPORT):
                 if (source.root / name).is_file():
                     with atomic_path(target.root / name) as scratch:
                         shutil.copyfile(source.root / name, scratch)

@@ -10,7 +10,7 @@ from typing import Any
 
 from dampwing.cli.keywords import keywords_for
 from dampwing.cli.printing import print_warnings, progress_bar
-from dampwing.errors import DampwingError, printable
+from dampwing.errors import DampwingError, listed, printable
 
 MOST_FAILURES_LISTED = 10
 
@@ -21,7 +21,8 @@ def add_catalog_options(parser: argparse.ArgumentParser) -> None:
         "--catalog",
         metavar="TABLE",
         help="fit each row of a CSV, ECSV or FITS table into --out; its columns are name, files "
-        "(joined by |, or with a *), z, abs_mag, and optionally z_err, z_from, mask and resolution",
+        "(joined by |, or with a *), z, abs_mag, and optionally z_err, z_from, mask, resolution, "
+        "x_hi_prior, log_tq_prior and light_curve",
     )
     add("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="use this dask cluster, which must share the files")
@@ -48,6 +49,7 @@ def run_catalog(args: argparse.Namespace, options: dict[str, Any]) -> None:
 
 def describe(summary: dict[str, Any], verbose: bool) -> str:
     from dampwing.inference.display import interval_text
+    from dampwing.population.catalog.table import says_little
 
     lines = []
     for row in summary["quasars"]:
@@ -63,9 +65,15 @@ def describe(summary: dict[str, Any], verbose: bool) -> str:
         lines.append(
             f"z is taken as exact for {exact} of them; z_from or z_err allows for its error"
         )
+    if silent := [row["name"] for row in summary["quasars"] if says_little(row, "x_hi")]:
+        lines.append(
+            f"the spectra of {len(silent)} say almost nothing of x_HI: {listed(silent, 5)}"
+        )
     if kept := sum("earlier" in row for row in summary["quasars"]):
         lines.append(f"{kept} of them keep an earlier fit, which is not of this run")
-    return "\n".join(map(printable, [*lines, summary["table"], summary["report"]]))
+    return "\n".join(
+        map(printable, [*lines, summary["table"], summary["latex"], summary["report"]])
+    )
 
 
 def _check_flags(args: argparse.Namespace) -> None:

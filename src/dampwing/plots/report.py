@@ -12,6 +12,7 @@ from dampwing._version import __version__
 from dampwing.inference.display import interval_text
 from dampwing.plots.outputs import PLOTS
 from dampwing.population.catalog.results import Results, why_unfitted
+from dampwing.population.catalog.table import prior_text, says_little
 from dampwing.storage import PathLike, atomic_path
 
 HERE = Path(__file__).parent
@@ -66,23 +67,50 @@ def _row(number: int, record: dict[str, Any]) -> str:
     z = record.get("z")
     cells.append(f'<td data-value="{z:g}">{z:.3f}</td>' if z is not None else "<td></td>")
     for name in PARAMETERS:
-        median = record.get(name, {}).get("median")
-        cells.append(
-            "<td></td>" if median is None else f'<td data-value="{median:g}">{median:.2f}</td>'
-        )
+        if name not in record or says_little(record, name):
+            cells.append(f"<td>{'uninformative' * (name in record)}</td>")
+        else:
+            median = record[name]["median"]
+            text = _limit(record[name]) or f"{median:.2f}"
+            cells.append(f'<td data-value="{median:g}">{text}</td>')
     return f'<tr data-status="{status}">{"".join(cells)}<td>{status}</td></tr>\n'
+
+
+def _limit(ends: dict[str, float]) -> str:
+    """The 95% limit, or nothing if the interval is two-sided."""
+    signs = {"upper95": "&lt;", "lower95": "&gt;"}
+    return "".join(f"{sign} {ends[key]:.2f}" for key, sign in signs.items() if key in ends)
+
+
+def _facts(record: dict[str, Any]) -> Iterator[str]:
+    """What the manual says to quote, as HTML."""
+    if "z" in record:
+        line = f" ({escape(record['z_from'])})" if record.get("z_from") else ""
+        yield from (f"z = {record['z']:g}{line}", f"M<sub>1450</sub> = {record['abs_mag']:g}")
+    for name, label in PARAMETERS.items():
+        if not (ends := record.get(name)):
+            continue
+        if says_little(record, name):
+            yield f"<b>the spectrum says almost nothing of {label}</b>"
+        elif limit := _limit(ends):
+            yield f"<b>{label} {limit}</b> at 95%"
+        elif ends["lo95"] < ends["hi95"]:
+            wide = f"95%: {ends['lo95']:.2f} to {ends['hi95']:.2f}"
+            yield f"<b>{label} = {interval_text(ends)}</b> ({wide})"
+        if (prior := prior_text(record, name)) not in ("", "flat"):
+            yield f"prior on {label}: {escape(prior.replace(':', ' ± '))}"
+    if "r_p" in record:
+        yield f"R<sub>p</sub> = {interval_text(record['r_p'])} pMpc"
+    if "p_young" in record:
+        yield f"P(young) = {record['p_young']:.2f}"
+    if "absorber" in record:
+        yield f"P(proximate DLA) = {record['absorber']['probability']:.2f}"
 
 
 def _section(number: int, record: dict[str, Any], folder: Path) -> str:
     parts = [f'<section id="q{number}" hidden><h2>{escape(record["name"])}</h2>']
-    facts = []
-    if "z" in record:
-        facts += [f"z = {record['z']:g}", f"M<sub>1450</sub> = {record['abs_mag']:g}"]
-    for name, label in PARAMETERS.items():
-        if ends := record.get(name):
-            wide = f"95%: {ends['lo95']:.2f} to {ends['hi95']:.2f}"
-            facts.append(f"<b>{label} = {interval_text(ends)}</b> ({wide})")
-    parts.append(f'<p class="facts">{"".join(f"<span>{fact}</span>" for fact in facts)}</p>')
+    facts = "".join(f"<span>{fact}</span>" for fact in _facts(record))
+    parts.append(f'<p class="facts">{facts}</p>')
     if "message" in record:
         parts.append(f'<p class="failure">{escape(why_unfitted(record))}</p>')
     parts += [f'<p class="warning">{escape(text)}</p>' for text in record.get("warnings", ())]

@@ -25,12 +25,18 @@ _SPELLINGS = {
     "band": "band filter",
     "snr": "snr sn signaltonoise",
     "telescope": "telescope",
+    "disperser": "disperser grating grism",
+    "x_hi_prior": "xhiprior priorxhi",
+    "log_tq_prior": "logtqprior priorlogtq",
+    "light_curve": "lightcurve",
 } | {name: name.replace("_", "") for name in (*READING, *SWITCHES, "physics", "absorber")}
 _LOOKUP = {
     key: (role, rank) for role, keys in _SPELLINGS.items() for rank, key in enumerate(keys.split())
 }
+PRIORS = ("x_hi_prior", "log_tq_prior")
 REQUIRED = ("name", "files", "z", "abs_mag")
 OPTIONAL = ("z_err", "z_from", "mask", "resolution", "physics", "absorber", *READING, *SWITCHES)
+OPTIONAL += (*PRIORS, "light_curve")
 _MAGNITUDES = {"abs_mag", "apparent_mag", "m1450"}
 _FAINTEST_Z = 12.0  # a "z" above this is a magnitude in the z band
 

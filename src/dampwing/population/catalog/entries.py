@@ -15,6 +15,7 @@ from typing import Any
 from dampwing.errors import Caution, DampwingError, blaming, listed
 from dampwing.population.catalog.columns import (
     OPTIONAL,
+    PRIORS,
     READING,
     REQUIRED,
     SWITCHES,
@@ -117,16 +118,14 @@ def _entry(headings: list[Heading], row: list[str], place: int, folder: Path) ->
             raise DampwingError(f"{empty[0]} is empty")
         parts = [part.strip() for part in cells["files"].split("|")]
         z = number(cells["z"], "z")
-        z_err = number(cells["z_err"], "z_err") if "z_err" in cells else None
-        power = _ungrouped(cells.get("resolution", ""), cells["z"])
         return Entry(
             name=cells["name"],
             files=tuple(path for part in parts if part for path in _paths(folder, part)),
             z=z,
             abs_mag=abs_mag_of(cells, z),
-            z_err=z_err * (1 + z) / C_KMS if z_err and units["z_err"] else z_err,
+            z_err=z_err_of(cells, headings, z),
             masks=_masks(cells.get("mask", ""), units.get("mask", "")),
-            resolution=number(power, "resolution") if power else None,
+            resolution=resolving_power_of(cells),
             reading=_reading(cells),
             fitting=_fitting(cells),
         )
@@ -177,9 +176,11 @@ def _reading(cells: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _fitting(cells: Mapping[str, str]) -> dict[str, Any]:
-    fitting: dict[str, Any] = {n: cells[n].lower() for n in ("physics", "absorber") if n in cells}
-    if "z_from" in cells:  # as a paper writes it: [C II], Mg II, Lyα
-        fitting["z_from"] = re.sub(r"[\W_]", "", cells["z_from"].lower()).replace("α", "a")
+    words = ("physics", "absorber", "light_curve")
+    fitting: dict[str, Any] = {name: cells[name].lower() for name in words if name in cells}
+    fitting |= {name: _prior(cells[name], name) for name in PRIORS if name in cells}
+    if "z_from" in cells:
+        fitting["z_from"] = line_named(cells["z_from"])
     if fitting.get("physics") not in (None, "sky", "paper"):
         raise DampwingError(f"physics is {cells['physics']!r}, not sky or paper")
     if fitting.get("absorber") == "marginalize":
@@ -189,6 +190,36 @@ def _fitting(cells: Mapping[str, str]) -> dict[str, Any]:
             cells["absorber"], "absorber", "marginalise, none or a redshift"
         )
     return fitting
+
+
+def line_named(cell: str) -> str:
+    """The keyword `z_from` for a line as a paper writes it: [C II], Mg II, Lyα."""
+    return re.sub(r"[\W_]", "", cell.lower()).replace("α", "a")
+
+
+def z_err_of(cells: Mapping[str, str], headings: list[Heading], z: float) -> float | None:
+    """A row's error in z, which its column may give in km/s."""
+    if "z_err" not in cells:
+        return None
+    in_kms = any(heading.role == "z_err" and heading.unit for heading in headings)
+    z_err = number(cells["z_err"], "z_err")
+    return z_err * (1 + z) / C_KMS if in_kms else z_err
+
+
+def resolving_power_of(cells: Mapping[str, str]) -> float | None:
+    power = _ungrouped(cells.get("resolution", ""), cells["z"])
+    return number(power, "resolution") if power else None
+
+
+def _prior(cell: str, column: str) -> float | tuple[float, float] | None:
+    """A value, or a mean and a σ. The word "flat" undoes a prior that was given for all rows."""
+    if cell.lower() == "flat":
+        return None
+    wanted = "a value, MEAN:SIGMA or flat"
+    value, *sigma = (number(part, column, wanted) for part in re.split(r":|±|\+/?-", cell))
+    if len(sigma) > 1:
+        raise DampwingError(f"{column} is {cell!r}, not {wanted}")
+    return (value, sigma[0]) if sigma else value
 
 
 def _paths(folder: Path, written: str) -> list[Path]:

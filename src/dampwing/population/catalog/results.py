@@ -22,7 +22,7 @@ from dampwing.storage import atomic_path, write_json
 
 INDEX, QUASARS, RECORD, FIT = "catalog.json", "quasars", "record.json", "fit.h5"
 OUTPUTS = (FIT, "summary.json", "spectrum.png", "posterior.png")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 UNREACHED = {"status": "not fitted", "message": "the run did not reach it"}
 DAMAGED = {"status": "not fitted", "message": f"its {RECORD} is damaged; fit the catalogue again"}
 # What every release has recorded of a finished fit, and of a row without one.
