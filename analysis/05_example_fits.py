@@ -18,7 +18,8 @@ from dampwing.calibration.reweighting import effective_samples, weighted_summary
 from dampwing.inference.display import interval_text
 from dampwing.inference.draws import Draws
 from dampwing.inference.result import Fit, contents_of
-from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL, Truth, draw_spectrum
+from dampwing.plots.fit import Truth, draw_spectrum
+from dampwing.plots.style import LOG_TQ_LABEL, X_HI_LABEL
 from dampwing.units import Array
 from recording import Record
 from validation.scoring import FinePosterior

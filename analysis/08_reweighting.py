@@ -10,7 +10,7 @@ from analysis.support.score_numbers import score_numbers
 from analysis.support.sizes import FULL, Sizes
 from dampwing.calibration.coverage import Coverage
 from dampwing.plots.coverage import draw_coverage
-from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
+from dampwing.plots.style import LOG_TQ_LABEL, X_HI_LABEL
 from recording import Record
 
 

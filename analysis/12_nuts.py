@@ -13,7 +13,7 @@ from analysis.support.ensembles import AUDIT, Ensemble, transmission_model
 from analysis.support.output import FIGURES, Output
 from analysis.support.sizes import FULL, Sizes
 from dampwing.inference.posterior import GridPosterior
-from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
+from dampwing.plots.style import LOG_TQ_LABEL, X_HI_LABEL
 from dampwing.units import Array
 from recording import Record, cached
 

@@ -1,16 +1,19 @@
 """A corner plot of x_HI, log t_Q and, where a fit has them, the two local quantities."""
 
-from itertools import combinations
+from itertools import product
+from math import isqrt
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.priors import Prior, Priors
 from dampwing.inference.result import Fit, contents_of
 from dampwing.models.nodes import hat_weights, node_widths
+from dampwing.plots.style import Picture, figure_of, palette, size_in_ems
 from dampwing.units import Array
 
 SYMBOLS = {
@@ -19,8 +22,8 @@ SYMBOLS = {
     "log_n_hi": r"log $N_\mathrm{HI}$",
     "r_patch": r"$r_\mathrm{patch}$",
 }
-UNITS = {"x_hi": "", "log_tq": " (yr)", "log_n_hi": " (cm⁻²)", "r_patch": " (cMpc)"}
-LINE, INNER, OUTER = "#0072B2", "#559FCB", "#BBD9EC"
+UNITS = {"x_hi": "", "log_tq": " (yr)", "log_n_hi": " (cm$^{-2}$)", "r_patch": " (cMpc)"}
+SHADES = {"68%": 0.67, "95%": 0.27}  # the share of colour in each contour
 POINTS = 101  # across x_HI and across log t_Q
 BINS, SMOOTHING = 60, 1.5  # of a local quantity; the second in bins
 
@@ -55,37 +58,52 @@ class Corner:
             self.pairs["log_tq", name] = lifetimes @ joint.sum(axis=0).T @ shape
         self.pairs["log_n_hi", "r_patch"] = shapes["log_n_hi"].T * mass @ shapes["r_patch"]
 
-    def draw(self, figure: Figure) -> dict[tuple[str, str], Axes]:
-        """Each panel, by the names across and up; a marginal's has its name twice."""
-        names = list(self.points)
+    def own_panels(self) -> Any:
+        """A square grid of axes for every parameter, in a figure of their own."""
+        size = len(self.points)
+        figure = Picture(figsize=(3.6 + 1.1 * size,) * 2)
         top = 1 - 0.56 / figure.get_figheight()  # inches, for a title of two lines
-        grid = figure.add_gridspec(
-            len(names), len(names), left=0.11, right=0.97, bottom=0.1, top=top
-        )
-        grid.update(wspace=0.08, hspace=0.08)
+        margins = {"left": 0.11, "right": 0.97, "bottom": 0.1, "top": top}
+        return figure.subplots(size, size, gridspec_kw=margins | {"wspace": 0.08, "hspace": 0.08})
+
+    def draw(self, grid: list[Axes]) -> dict[tuple[str, str], Axes]:
+        """Fill the lower half of a square grid, given row by row; or one panel, with contours.
+
+        Returns each panel by the names across and up. A marginal's has its name twice.
+        """
+        names = list(self.points)[: max(isqrt(len(grid)), 2)]
+        places = product(names, names) if len(grid) > 1 else [(names[1], names[0])]
         panels = {}
-        for across, up in [*combinations(names, 2), *zip(names, names, strict=True)]:
-            axes = panels[across, up] = figure.add_subplot(
-                grid[names.index(up), names.index(across)]
-            )
+        for (up, across), axes in zip(places, grid, strict=True):
+            if names.index(across) > names.index(up):
+                axes.set_axis_off()
+                continue
+            panels[across, up] = axes
             axes.set_xlim(*self.points[across][[0, -1]])
-            axes.xaxis.set_major_locator(MaxNLocator(3, prune="upper"))
             axes.tick_params(labelbottom=up == names[-1], labelleft=across == names[0])
             if up == names[-1]:
-                axes.set_xlabel(SYMBOLS[across] + UNITS[across])
+                axes.set_xlabel(_axis_label(axes, across))
             if across == up:
-                axes.plot(self.points[up], self._normalised(up), color=LINE)
+                axes.plot(self.points[up], self._normalised(up), "-", color=palette().blue)
                 axes.set(ylim=(0, None), yticks=[])
-                continue
-            _contours(axes, self.points[across], self.points[up], self.pairs[across, up])
-            axes.yaxis.set_major_locator(MaxNLocator(3, prune="upper"))
-            if across == names[0]:
-                axes.set_ylabel(SYMBOLS[up] + UNITS[up])
-        figure.align_labels()
+            else:
+                _contours(axes, self.points[across], self.points[up], self.pairs[across, up])
+                if across == names[0]:
+                    axes.set_ylabel(_axis_label(axes, up))
+            if len(grid) > 1:  # so that neighbours' tick labels do not meet
+                for axis in (axes.xaxis,) if across == up else (axes.xaxis, axes.yaxis):
+                    axis.set_major_locator(
+                        MaxNLocator(3 if size_in_ems(axes)[0] > 6 else 2, prune="upper")
+                    )
+        figure_of(grid[0]).align_labels(list(panels.values()))
         return panels
 
     def _normalised(self, name: str) -> Array:
         return self.marginals[name] / (self.marginals[name] @ node_widths(self.points[name]))
+
+
+def _axis_label(axes: Axes, name: str) -> str:
+    return SYMBOLS[name] + UNITS[name] * (size_in_ems(axes)[0] > 7)
 
 
 def _spread(prior: Prior) -> tuple[Array, Array]:
@@ -100,10 +118,19 @@ def _spread(prior: Prior) -> tuple[Array, Array]:
     return points, shares / (shares.sum(axis=0) + 1e-300) / node_widths(points)[:, None]
 
 
+def shaded(axes: Axes, share: float) -> str:
+    """That share of the first colour, on the panel's background."""
+    mixed = share * np.array(to_rgb(palette().blue)) + (1 - share) * np.array(
+        to_rgb(axes.get_facecolor())
+    )
+    return to_hex(tuple(mixed))
+
+
 def _contours(axes: Axes, across: Array, up: Array, density: Array) -> None:
     fine = [np.linspace(points[0], points[-1], POINTS) for points in (across, up)]
     density = hat_weights(across, fine[0]) @ density @ hat_weights(up, fine[1]).T
     ordered = np.sort(density, axis=None)[::-1]
     heights = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), (0.95, 0.68))]
-    axes.contourf(*fine, density.T, np.unique([*heights, 2 * ordered[0]]), colors=(OUTER, INNER))
+    colours = [shaded(axes, SHADES[level]) for level in ("95%", "68%")]
+    axes.contourf(*fine, density.T, np.unique([*heights, 2 * ordered[0]]), colors=colours)
     axes.set_ylim(up[0], up[-1])

@@ -1,5 +1,7 @@
 """The pictures and files of a population: x_HI(z), the stack, lifetimes, leave-one-out."""
 
+from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -10,149 +12,125 @@ from matplotlib.figure import Figure
 from dampwing.destinations import check_room
 from dampwing.errors import printable
 from dampwing.models.nodes import node_widths
-from dampwing.plots.fit import CONTINUUM as BLUE
-from dampwing.plots.fit import LOG_TQ_LABEL, X_HI_LABEL
-from dampwing.plots.fit import MODEL as RED
-from dampwing.plots.fit import TRUTH as GREEN
+from dampwing.plots.history import plot_history
+from dampwing.plots.intervals import draw_bands
 from dampwing.plots.outputs import dispensable
 from dampwing.plots.saving import save_figure
-from dampwing.plots.style import Picture, house_style
+from dampwing.plots.style import (
+    LOG_TQ_LABEL,
+    VERBATIM,
+    X_HI_LABEL,
+    Picture,
+    drawing_on,
+    figure_of,
+    is_narrow,
+    label,
+    legend_above_data,
+    line_width,
+    marker_size,
+    one_panel,
+    palette,
+    size_in_ems,
+)
 from dampwing.population import model
-from dampwing.population.published import PLANCK_TAU, PUBLISHED
 from dampwing.population.result import MODELS, Population
+from dampwing.population.stack import Stack
 from dampwing.storage import PathLike, atomic_path, write_json
-from dampwing.units import Array
 
 MOST_INFLUENTIAL = 12
-MOVED = {"x_hi": X_HI_LABEL, "z_mid": "midpoint", "log_tq_mean": r"mean $\log t_\mathrm{Q}$"}
+MOVED = {"x_hi": X_HI_LABEL, "z_mid": r"$z_\mathrm{mid}$", "log_tq_mean": r"$\log t_\mathrm{Q}$"}
+STACK_LABELS = {"xlabel": r"velocity from Ly$\alpha$ (km/s)", "ylabel": "mean transmission"}
 
 
-@house_style
-def plot_history(population: Population) -> Figure:
-    figure = Picture(figsize=(10.5, 5.2), layout="constrained")
-    history, depth = figure.subplots(1, 2, width_ratios=(3, 1))
-    draw_published(history)
-    draw_history(history, population)
-    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
-    draw_optical_depth(depth, population)
-    return figure
+def plot_stack(population: Population, ax: Any = None) -> Figure:
+    """Each bin's mean transmission, against that of fresh sightlines from the fitted population.
 
-
-def draw_history(axes: Axes, population: Population) -> None:
-    summary, observed = population.summary(), population._z
-    edges = population._bin_edges
-    z = np.linspace(min(5.6, edges.min()), max(8.2, edges.max()), 120)
-    draw_bands(axes, z, population.x_hi_at(z), "tanh history, 68% and 95%")
-    if steps := summary["monotonic"]:
-        low, high = ([step["x_hi"][end] for step in steps] for end in ("lo68", "hi68"))
-        at = [step["z"] for step in steps]
-        axes.plot(at, low, at, high, color=GREEN, lw=1.1, marker=".", ms=3)
-        axes.plot([], [], color=GREEN, lw=1.1, label="free monotonic history, 68%")
-    for row, (first, last) in zip(summary["bins"], edges, strict=True):
-        members = observed[(observed >= first) & (observed <= last)]
-        span = [
-            [row["z"] - members.min(initial=row["z"])],
-            [members.max(initial=row["z"]) - row["z"]],
-        ]
-        draw_x_hi(axes, row["z"], row["x_hi"], xerr=span, color=RED, zorder=5)
-    label = f"bins, 68% or a 95% limit ({summary['n']} quasars)"
-    axes.plot([], [], "o", color=RED, label=label)
-    axes.plot(observed, np.full(len(observed), 1.025), "|", color=RED, ms=6, alpha=0.6)
-    axes.set(xlim=(z[0], z[-1]), ylim=(-0.02, 1.05), xlabel="redshift", ylabel=X_HI_LABEL)
-
-
-def draw_x_hi(axes: Axes, z: float, ends: dict[str, float], **style: Any) -> None:
-    """A limit where there is one; else the median and the 68% interval."""
-    if "upper95" in ends:
-        axes.errorbar(z, ends["upper95"], min(0.05, ends["upper95"] / 2), uplims=True, **style)
-    elif "lower95" in ends:
-        axes.errorbar(
-            z, ends["lower95"], min(0.05, (1 - ends["lower95"]) / 2), lolims=True, **style
-        )
-    else:
-        errors = [[ends["median"] - ends["lo68"]], [ends["hi68"] - ends["median"]]]
-        axes.errorbar(z, ends["median"], errors, fmt="o", **style)
-
-
-@house_style
-def plot_stack(population: Population) -> Figure:
-    """Each bin's mean transmission, against that of fresh sightlines from the fitted population."""
+    Each bin gets a panel, unless there is only one panel, which then holds them all.
+    """
     stacks, bins = population._stacks, population.summary()["bins"]
-    columns = min(max(len(stacks), 1), 3)
-    rows = max(-(-len(stacks) // columns), 1)
-    figure = Picture(figsize=(1.5 + 3.3 * columns, 0.9 + 2.6 * rows), layout="constrained")
-    panels = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
-    for axes, stack in zip(panels, stacks, strict=False):
-        draw_bands(axes, stack.velocity, stack.replicas, "model with noise, 68% and 95%")
-        axes.plot(stack.velocity, stack.observed, "k.-", lw=0.8, label="data / continuum")
-        axes.axvline(0, color="0.4", lw=0.7, ls=":")
-        axes.axhline(1, color="0.6", lw=0.5)
-        axes.set_title(f"z = {bins[stack.bin]['z']:.2f}, {stack.count} stacked", fontsize="medium")
-        axes.set(ylim=(-0.1, 1.2), xticks=(-5000, 0, 5000))
-    for axes in panels[len(stacks) :]:
-        axes.set_axis_off()
-    if stacks:
-        panels[0].legend(loc="lower right", fontsize="x-small", frameon=False)
-    else:
-        panels[0].text(0.5, 0.5, "No spectrum could be stacked.", ha="center")
-    figure.supxlabel("velocity from Lyα (km/s)", fontsize="medium")
-    figure.supylabel("mean transmission", fontsize="medium")
-    return figure
+    count = max(len(stacks), 1)
+
+    def own_panels() -> Any:
+        rows, columns = -(-count // 3), min(count, 3)
+        figure = Picture(figsize=(1.5 + 3.3 * columns, 0.9 + 2.6 * rows), layout="constrained")
+        grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
+        for spare in grid[count:]:
+            spare.set_axis_off()
+        return grid[:count]
+
+    with drawing_on(ax, (1, count), own_panels) as panels:
+        colours, shared = palette(), len(panels) < len(stacks)
+        for axes, stack, colour in zip(cycle(panels), stacks, cycle(colours[:-1])):
+            title = f"$z$ = {bins[stack.bin]['z']:.2f}, {stack.count} stacked"
+            if shared:
+                _draw_stack(axes, stack, (colour, colour), ("", title))
+            else:
+                _draw_stack(axes, stack, (colours.blue, colours.ink), ("model", "data"))
+                axes.set_title(title, fontsize="medium")
+        for axes in panels:
+            axes.set(ylim=(-0.1, 1.2), xticks=(-5000, 0, 5000))
+            _label_outer(axes, panels)
+        if shared:
+            legend_above_data(panels[0])
+        elif stacks:
+            panels[0].legend(loc="lower right", fontsize="small", frameon=False, handlelength=1.2)
+        else:
+            panels[0].text(0, 0.5, "No spectrum could be stacked.", ha="center")
+        return figure_of(panels[0])
 
 
-def draw_published(axes: Axes) -> None:
-    for paper, marker in zip(PUBLISHED, "sD^pPh", strict=True):
-        style = {"fmt": marker, "color": "0.4", "mfc": "white", "ms": 5, "lw": 0.8, "zorder": 3}
-        for z, x_hi, minus, plus in paper.measurements:
-            axes.errorbar(z, x_hi, [[minus], [plus]], **style)  # type: ignore[arg-type]
-        for z, x_hi in paper.upper_limits:
-            axes.errorbar(z, x_hi, 0.04, uplims=True, capsize=2, **style)  # type: ignore[arg-type]
-        label = f"{paper.credit} ({paper.method})"
-        axes.plot([], [], marker, color="0.4", mfc="white", ms=5, label=label)
+def _draw_stack(axes: Axes, stack: Stack, colours: tuple[str, str], texts: tuple[str, str]) -> None:
+    """`colours` and `texts` are for the model, and then for the data."""
+    draw_bands(axes, stack.velocity, stack.replicas, colours[0], texts[0])
+    style: dict[str, Any] = {"color": colours[1], "lw": line_width(0.5), "ms": marker_size(0.8)}
+    axes.plot(stack.velocity, stack.observed, ".-", label=texts[1], **style)
+    axes.axvline(0, color="0.5", lw=line_width(0.45), ls=":")
+    axes.axhline(1, color="0.6", lw=line_width(0.35))
 
 
-def draw_optical_depth(axes: Axes, population: Population) -> None:
-    value, error = PLANCK_TAU["value"], PLANCK_TAU["error"]
-    tau = population.draws("history")["tau"].ravel()
-    axes.hist(tau, 30, density=True, color=BLUE, alpha=0.6, label="tanh history")
-    axes.axvspan(value - error, value + error, color="0.85", zorder=0, label="Planck 2018, 68%")
-    axes.axvline(value, color="0.4", lw=0.8)
-    axes.set_xlim(min(tau.min(), value - 3 * error), max(tau.max(), value + 3 * error))
-    axes.margins(y=0.2)
-    axes.set(xlabel=r"electron-scattering depth $\tau$", yticks=[])
-    axes.legend(loc="upper right", fontsize="small")
+def _label_outer(axes: Axes, panels: list[Axes]) -> None:
+    """Name the axes only of a panel that has no other below it, or to its left."""
+    own, others = axes.bbox, [one.bbox for one in panels]
+    if not any(box.y1 <= own.y0 and box.x0 < own.x1 and box.x1 > own.x0 for box in others):
+        axes.set_xlabel(STACK_LABELS["xlabel"] if size_in_ems(axes)[0] > 14 else "$v$ (km/s)")
+    if not any(box.x1 <= own.x0 and box.y0 < own.y1 and box.y1 > own.y0 for box in others):
+        axes.set_ylabel(STACK_LABELS["ylabel"] if size_in_ems(axes)[1] > 10 else "transmission")
 
 
-@house_style
-def plot_lifetimes(population: Population) -> Figure:
-    figure = Picture(figsize=(5.5, 3.8), layout="constrained")
-    axes = figure.subplots()
+def plot_lifetimes(population: Population, ax: Any = None) -> Figure:
+    """The distribution of log t_Q."""
     log_tq, draws = np.linspace(*model.PRIORS["log_tq_mean"], 51), population.draws("bins")
     mean, width = (draws[name].ravel() for name in model.LIFETIME)
     density = model.lifetime_weights(log_tq, mean, width) / node_widths(log_tq)
-    draw_bands(axes, log_tq, density, "median, 68% and 95%")
-    axes.set(xlim=log_tq[[0, -1]], xlabel=LOG_TQ_LABEL, ylabel="fraction of quasars per dex")
-    axes.set_ylim(bottom=0)
-    axes.legend(frameon=False, fontsize="small")
-    return figure
+    with drawing_on(ax, (1,), one_panel(5.5, 3.8)) as (axes,):
+        draw_bands(axes, log_tq, density, palette().blue, "median, 68% and 95%")
+        axes.set(xlim=log_tq[[0, -1]], xlabel=LOG_TQ_LABEL, ylabel="fraction of quasars per dex")
+        axes.set_ylim(bottom=0)
+        legend_above_data(axes)
+        return figure_of(axes)
 
 
-@house_style
-def plot_influence(population: Population) -> Figure:
-    rows = population.summary()["leave_one_out"][:MOST_INFLUENTIAL][::-1]
-    figure = Picture(figsize=(7, 1 + 0.28 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    bars = axes.barh(range(len(rows)), [row["influence"] for row in rows], color=BLUE, alpha=0.6)
-    moves = [f"{MOVED[row['moves']]} {row['shift'][row['moves']]:+.2f}" for row in rows]
-    axes.bar_label(bars, moves, padding=3, fontsize="small")
-    names = [f"{printable(row['name'])[:28]}  (z = {row['z']:.2f})" for row in rows]
-    axes.set_yticks(range(len(rows)), names, parse_math=False, fontsize="small")
-    axes.margins(x=0.35)
-    axes.set_xlabel("largest shift without the quasar, in 68% half-widths")
-    return figure
+def plot_influence(population: Population, ax: Any = None) -> Figure:
+    """The quasars without which the result moves most; as many as the panel has room for."""
+    rows = population.summary()["leave_one_out"][:MOST_INFLUENTIAL]
+    with drawing_on(ax, (1,), one_panel(7, 1 + 0.33 * len(rows))) as (axes,):
+        short = is_narrow(axes)
+        font = "x-small" if short else "small"
+        rows = rows[: max(int(size_in_ems(axes, font)[1] / 1.3), 1)][::-1]
+        sizes = [row["influence"] for row in rows]
+        bars = axes.barh(range(len(rows)), sizes, color=palette().blue, alpha=0.6)
+        moves = [f"{MOVED[row['moves']]} ${row['shift'][row['moves']]:+.2f}$" for row in rows]
+        axes.bar_label(bars, moves, padding=3, fontsize=font)
+        form = "{:.18}" if short else "{:.28}  (z = {:.2f})"
+        names = [form.format(printable(row["name"]), row["z"]) for row in rows]
+        axes.set_yticks(range(len(rows)), names, fontsize=font, **VERBATIM)
+        axes.margins(x=0.6 if short else 0.35)
+        text = "largest shift without the quasar, in 68% half-widths"
+        axes.set_xlabel(r"shift without it, in $\sigma$" if short else label(text))
+        return figure_of(axes)
 
 
-PICTURES = {
+PICTURES: dict[str, Callable[..., Figure]] = {
     "history": plot_history,
     "stack": plot_stack,
     "lifetimes": plot_lifetimes,
@@ -176,10 +154,3 @@ def write_population(population: Population, folder: PathLike, arviz: bool = Fal
                 population.to_arviz(which).to_netcdf(str(scratch))
         else:
             path.unlink(missing_ok=True)  # an earlier run's draws must not pass for these
-
-
-def draw_bands(axes: Axes, x: Array, curves: Array, label: str) -> None:
-    lo95, lo68, median, hi68, hi95 = np.quantile(curves, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
-    axes.fill_between(x, lo95, hi95, color=BLUE, alpha=0.13, lw=0)
-    axes.fill_between(x, lo68, hi68, color=BLUE, alpha=0.25, lw=0)
-    axes.plot(x, median, color=BLUE, label=label)

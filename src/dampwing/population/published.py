@@ -4,17 +4,26 @@ The numbers come from each paper's abstract or, where marked, from E. Garaldi's 
 (https://github.com/EGaraldi/corecon). Errors are 68%.
 """
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+
+from dampwing.errors import DampwingError, shown
+
+ALL = "all"
+COLUMNS = ("label", "z", "x_hi", "minus", "plus", "limit")  # of a user's own points
 
 
 @dataclass(frozen=True)
 class Constraints:
     credit: str
-    method: str
-    source: str
-    measurements: tuple[tuple[float, float, float, float], ...] = ()  # z, x_HI, minus, plus
-    upper_limits: tuple[tuple[float, float], ...] = ()  # z, x_HI
+    method: str = ""  # this and the source are known only of those that are shipped
+    source: str = ""
+    measurements: tuple[tuple[float, ...], ...] = ()  # z, x_HI, minus, plus
+    upper_limits: tuple[tuple[float, ...], ...] = ()  # z, x_HI
+    lower_limits: tuple[tuple[float, ...], ...] = ()
 
 
 PUBLISHED = (
@@ -67,3 +76,65 @@ PLANCK_TAU: dict[str, Any] = {
     "error": 0.007,
     "source": "Planck 2018 results VI, A&A 641, A6",
 }
+
+
+def chosen_constraints(published: Any) -> list[Constraints]:
+    """What the keyword `published` of `History.plot` asks for."""
+    if published is None or isinstance(published, bool):
+        return list(PUBLISHED) if published else []
+    several = isinstance(published, Iterable) and not (
+        isinstance(published, str) or _is_table(published)
+    )
+    return [
+        one
+        for item in (published if several else [published])
+        for one in (_shipped(item) if isinstance(item, str) else _own(item))
+    ]
+
+
+def _is_table(item: Any) -> bool:
+    return isinstance(item, Mapping) or hasattr(item, "columns")
+
+
+def _shipped(name: str) -> list[Constraints]:
+    found = [one for one in PUBLISHED if name.lower() in (ALL, one.credit.lower(), one.method)]
+    if not found:
+        known = "; ".join(one.credit for one in PUBLISHED)
+        raise DampwingError(f"published: no points are called {shown(name)}; there are {known}")
+    return found
+
+
+def _own(table: Any) -> Iterator[Constraints]:
+    """A set of points for each label in a dict or a table."""
+    names = list(table.keys()) if _is_table(table) else []
+    if not {"label", "z", "x_hi"} <= set(names) or (
+        isinstance(table, Mapping) and set(names) - set(COLUMNS)
+    ):
+        raise DampwingError(
+            "published takes the names of papers, and dicts or tables of label, z, x_hi and "
+            f"optionally minus, plus and limit; not {shown(names or table)}"
+        )
+    try:
+        text = [np.ma.asarray(table[n] if n in names else "", str) for n in ("label", "limit")]
+        numbers = [np.ma.asarray(table[n] if n in names else 0, float) for n in COLUMNS[1:5]]
+        filled = [one.filled("") for one in text] + [one.filled(np.nan) for one in numbers]
+        labels, limits, z, x_hi, *errors = map(np.ravel, np.broadcast_arrays(*filled))
+    except (TypeError, ValueError):
+        raise DampwingError(
+            "published: z, x_hi, minus and plus must be numbers, and all columns of one length"
+        ) from None
+    limits = np.where(np.isin(limits, ("nan", "None")), "", np.char.lower(limits))
+    if not (
+        np.isfinite(z) & (x_hi >= 0) & (x_hi <= 1) & np.isin(limits, ("", "upper", "lower"))
+    ).all():
+        raise DampwingError(
+            "published: each point needs a z, an x_hi from 0 to 1, and a limit that is "
+            "'upper', 'lower' or empty"
+        )
+    points = np.column_stack([z, x_hi, *np.abs(np.nan_to_num(errors))])
+    for name in dict.fromkeys(labels.tolist()):
+        measured, upper, lower = (
+            tuple(map(tuple, points[(labels == name) & (limits == kind), :columns].tolist()))
+            for kind, columns in (("", 4), ("upper", 2), ("lower", 2))
+        )
+        yield Constraints(name, measurements=measured, upper_limits=upper, lower_limits=lower)
