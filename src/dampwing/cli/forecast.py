@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 import warnings
+from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr", type=float, default=10.0, help="per 100 km/s at rest 1376-1557 Å (default: 10)")
     add("--telescope", choices=("ground", "space"), default="ground", help="default: ground")
     add(
+        "--resolution",
+        metavar="R",
+        help="the resolving power (default: 3000), or a disperser in space, such as prism or G140M",
+    )
+    add("--z-from", choices=("cii", "co", "mgii", "civ", "lya"), help="the redshifts' line")
+    add("--z-err", type=number, default=0.0, metavar="DZ", help="their error (default: 0)")
+    add(
         "-n",
         "--quasars",
         type=int,
@@ -42,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--catalog",
         metavar="TABLE",
         help="a mixed sample, in place of --z, --abs-mag and -n; its columns are z, abs_mag, and "
-        "optionally snr and telescope",
+        "optionally snr, telescope, resolution, z_from and z_err",
     )
     add = parser.add_argument_group("the truth to assume").add_argument
     add("--x-hi", type=float, default=X_HI, metavar="X", help="neutral fraction (default: 0.5)")
@@ -98,6 +106,7 @@ def describe(result: dict[str, Any]) -> str:
         survey = f"{len(z)} quasars at z = {min(z):g} to {max(z):g}"
     else:
         survey = "z = {z:g}, M1450 = {abs_mag:g}, S/N {snr:g} per 100 km/s, {telescope} telescope"
+        survey += "".join(f", {fact}" for fact in _observing(assumed))
     truth = "x_HI = {x_hi:g}" if "x_hi" in assumed else "midpoint {z_mid:g}, duration {duration:g},"
     lines = [
         f"{survey}; assuming {truth} and log t_Q = {{log_tq_mean:g}} ± {{log_tq_width:g}}".format(
@@ -114,9 +123,21 @@ def describe(result: dict[str, Any]) -> str:
     lines += [
         "",
         "The model's part comes from the UV background, the temperature, the topology and the",
-        "mean continuum. Redshifts are taken as exact, and the simulator as true.",
+        "mean continuum. The simulator is taken as true.",
     ]
+    if not any(one.get("z_from") or one.get("z_err") for one in assumed.get("sample", [assumed])):
+        lines.append("Redshifts are taken as exact; --z-from or --z-err allows for their error.")
     return "\n".join(lines)
+
+
+def _observing(target: dict[str, Any]) -> Iterator[str]:
+    """What was given of the spectrograph and the redshift."""
+    if resolution := target.get("resolution"):
+        yield resolution if isinstance(resolution, str) else f"R = {resolution:g}"
+    if target.get("z_from"):
+        yield f"z from {target['z_from']}"
+    if target.get("z_err"):
+        yield f"z ± {target['z_err']:g}"
 
 
 def _columns(width: dict[str, float]) -> str:

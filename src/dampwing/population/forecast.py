@@ -6,50 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.skewers import ModelSkewers
 from dampwing.errors import DampwingError
-from dampwing.forward.noise import TELESCOPES
-from dampwing.igm.medium.topology import FIDUCIAL
-from dampwing.inference.absorbers import INCIDENCE
 from dampwing.inference.result import Fit
-from dampwing.models.transmission import load_transmission_model
 from dampwing.population import model
 from dampwing.population.combine import assign_bins, bin_edges
 from dampwing.population.hierarchy.histories import Bins, History, Slices, Tanh
 from dampwing.population.hierarchy.sampling import Chains, sample
 from dampwing.population.hierarchy.summaries import split_error
 from dampwing.population.survey import Survey
+from dampwing.population.targets import Target, require_within
 from dampwing.units import Array
 
 POOL = 400  # mocks, or twice the largest survey if that is more
 SURVEYS = 40
 DRAWS = 250  # for each survey; the median over surveys averages their noise
 MOST_QUASARS = 1000  # systematic errors rule long before this
-SNR_RANGE = (0.5, 300.0)
 
 Progress = Callable[[float], None]
-
-
-def _require_within(name: str, value: float, ends: tuple[float, float]) -> None:
-    if not ends[0] <= value <= ends[1]:
-        raise DampwingError(f"{name} = {value:g} is outside {ends[0]:g} to {ends[1]:g}")
-
-
-@dataclass(frozen=True)
-class Target:
-    """A quasar to be observed."""
-
-    z: float
-    abs_mag: float
-    snr: float = 10.0
-    telescope: str = "ground"
-
-    def __post_init__(self) -> None:
-        _require_within("snr", self.snr, SNR_RANGE)
-        if str(self.telescope) not in TELESCOPES:
-            raise DampwingError(f"telescope must be ground or space, not {self.telescope!r}")
-        load_transmission_model().require_covers(self.z, self.abs_mag)
 
 
 @dataclass(frozen=True)
@@ -64,7 +37,7 @@ class Truth:
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            _require_within(name, value, model.PRIORS[name])
+            require_within(name, value, model.PRIORS[name])
 
     def given(self) -> dict[str, float]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -80,7 +53,7 @@ def forecast_alike(
 ) -> dict[str, Any]:
     """Fit a pool of mocks of one quasar, then analyse subsets of it at each size."""
     for count in quasars or [0]:
-        _require_within("the number of quasars", count, (1, MOST_QUASARS))
+        require_within("the number of quasars", count, (1, MOST_QUASARS))
     rng, pool = np.random.default_rng(seed), max(POOL, 2 * max(quasars))
     mocks, rows = _fit_mocks([target], pool, truth, rng, progress), []
     for done, count in enumerate(quasars):
@@ -95,7 +68,7 @@ def forecast_mixed(
     targets: Sequence[Target], truth: Truth, bins: Any, seed: int, progress: Progress
 ) -> dict[str, Any]:
     """Fit several mocks of each quasar, then analyse many ways to take one of each."""
-    _require_within("the number of quasars", count := len(targets), (1, MOST_QUASARS))
+    require_within("the number of quasars", count := len(targets), (1, MOST_QUASARS))
     if bins is not None and truth.z_mid is None:
         raise DampwingError("bins go with a history; without one, all quasars share one x_HI")
     edges = None if truth.z_mid is None else bin_edges(np.array([t.z for t in targets]), bins)
@@ -123,10 +96,6 @@ def _result(assumed: dict[str, Any], mocks: int, rows: list[Any]) -> dict[str, A
     return {"assumed": assumed, **method, "half_widths": rows}
 
 
-def fiducial_skewers() -> ModelSkewers:
-    return ModelSkewers(background=0.0, temperature=0.0, topology=FIDUCIAL)
-
-
 def _fit_mocks(
     targets: Sequence[Target],
     copies: int,
@@ -134,18 +103,13 @@ def _fit_mocks(
     rng: np.random.Generator,
     progress: Progress,
 ) -> Survey:
-    skewers = fiducial_skewers()
 
     def fits() -> Iterator[tuple[str, Fit]]:
         for index, target in enumerate(targets):
-            factory = MockFactory(
-                skewers, snr=target.snr, telescope=target.telescope, absorbers=INCIDENCE
-            )
             lifetimes = model.draw_lifetimes(truth.log_tq_mean, truth.log_tq_width, copies, rng)
             for number, log_tq in enumerate(lifetimes, start=index * copies):
                 progress(0.7 * number / (copies * len(targets)))
-                mock = factory.draw(rng, truth.x_hi_at(target.z), log_tq, target.z, target.abs_mag)
-                yield str(number), mock.fit()
+                yield str(number), target.fitted_mock(truth.x_hi_at(target.z), log_tq, rng)
 
     return Survey.from_fits(fits(), profiles=False)
 
