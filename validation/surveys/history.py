@@ -6,7 +6,8 @@ from scipy.stats import binom
 
 from dampwing.calibration.coverage import Coverage
 from dampwing.plots.coverage import draw_coverage
-from dampwing.plots.population import draw_history, plot_stack
+from dampwing.plots.history import draw_history
+from dampwing.plots.population import plot_stack
 from dampwing.plots.saving import save_figure
 from dampwing.population import model
 from dampwing.population.combine import combine
