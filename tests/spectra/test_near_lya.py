@@ -77,6 +77,19 @@ def test_c_iv_gives_away_its_n_v_even_in_the_forest(velocity, width, quasar):
     assert any(reason in note for note in binned.notes)
 
 
+@pytest.mark.parametrize("pixel", [15.0, 60.0, 150.0])
+@pytest.mark.parametrize(("width", "depth"), [(60, 1.0), (160, 0.45)])
+def test_c_iv_too_faint_to_be_clipped_gives_away_its_n_v(pixel, width, depth, quasar):
+    carbon = doublet(C_IV, -300 + C_KMS * np.log(C_IV[0] / N_V[0]), width, depth)
+    binned = quasar.prepare(*observe(quasar, *carbon, pixel=pixel, snr=30))
+    assert reasons_at(quasar, binned, -300)[0].startswith("N V of a C IV")
+
+
+def test_noise_is_seldom_taken_for_c_iv(quasar):
+    spectra = (Spectrum(*quasar.observe(60, 15, (-9_000, 75_000), seed)) for seed in range(60))
+    assert sum(bool(clean(one, quasar.z).dropped) for one in spectra) <= 3
+
+
 @pytest.mark.parametrize(
     ("waves", "partner", "name"),
     [(MG_II, 2600.172, "Fe II of a Mg II"), (SI_IV, 1260.422, "Si II of a Si IV")],

@@ -10,6 +10,7 @@ from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.cleaning.redward_forest import EXAMINED, forest_warnings
 from dampwing.spectra.dropped import Reason
 from dampwing.spectra.metals.doublets import Partner, find_systems, partners_near_lya
+from dampwing.spectra.metals.faint_carbon import with_faint_carbon
 from dampwing.spectra.metals.on_the_wing import SEARCHED, Line, find_lines
 from dampwing.spectra.pixels import Cells, Pixels, ramp
 from dampwing.units import Array
@@ -27,9 +28,9 @@ LIT, BESIDE, CONTINUUM = (0.1, 0.2), 1_000.0, (8_000.0, 14_000.0)
 
 def drop_unrelated_lines(cleaned: CleanedSpectrum) -> None:
     """Drop the partners of metal doublets, and the narrow lines that lie redward of any forest."""
-    systems = find_systems(cleaned.parts, cleaned.clipped)
-    partners = list(partners_near_lya(systems))
     unclipped = [*cleaned.parts, *cleaned.clipped]
+    systems = with_faint_carbon(find_systems(cleaned.parts, cleaned.clipped), unclipped)
+    partners = list(partners_near_lya(systems))
     lines = find_lines(Pixels.pool(part.between(*SEARCHED) for part in unclipped))
     if len(lines) > 1:
         redward = Pixels.pool(part.between(*EXAMINED) for part in unclipped)
