@@ -25,7 +25,7 @@ class Pixels:
     sigma: Array
     # Variances that binning does not average down, as squared fractions of the flux.
     floor: Array
-    telluric: Array
+    telluric: Array  # true where the atmosphere has dimmed a pixel, or may have
     kept: Array  # under 1 where clipping is in doubt; the pixel then counts for that much less
     frame: float = 0.0  # c ln(1 + z), which added to a velocity gives an observed wavelength's
 
@@ -84,6 +84,11 @@ class Pixels:
         return 0.5 * (self.low + self.high)
 
     @cached_property
+    def weight(self) -> Array:
+        """(pixels,): each one's inverse variance."""
+        return 1 / np.square(self.sigma)
+
+    @cached_property
     def width(self) -> float:
         """The median width of the pixels, in km/s."""
         step = 1 + len(self) // 200
@@ -136,7 +141,7 @@ class Cells:
 
         `values` is (pixels,), and by default the flux.
         """
-        index, weight = self.index(pixels), pixels.sigma**-2
+        index, weight = self.index(pixels), pixels.weight
         total = np.bincount(index, weight, self.count)
         summed = np.bincount(
             index, weight * (pixels.flux if values is None else values), self.count
@@ -186,6 +191,13 @@ def running_median(values: Array, half_width: int) -> Array:
     # Single precision sorts twice as fast, and no noise is so small.
     windows = sliding_window_view(padded.astype(np.float32), 2 * half_width + 1)
     return np.sort(windows)[:, half_width].astype(float)
+
+
+def median_around(values: Array, places: Array, half_width: int) -> Array:
+    """(places,): `running_median` at just those places. There must be over `half_width` values."""
+    index = places[:, None] + np.arange(-half_width, half_width + 1)
+    index = np.maximum(index, -1 - index)
+    return np.sort(values[np.minimum(index, 2 * len(values) - 1 - index)])[:, half_width]
 
 
 def running_sum(values: Array, half_width: int) -> Array:

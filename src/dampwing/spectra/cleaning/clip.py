@@ -6,11 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from dampwing.spectra.binning.grid import HYBRID_BREAK
-from dampwing.spectra.pixels import Cells, Pixels, median, ramp, running_median, running_sum
+from dampwing.spectra.pixels import (
+    Cells,
+    Pixels,
+    median,
+    median_around,
+    ramp,
+    running_median,
+    running_sum,
+)
 from dampwing.units import Array, to_velocity
 
 CELL = 100.0  # km/s, at least
 SIGNIFICANCE = 4.5  # noise alone then touches about one spectrum in fifty
+SPIKE = 5.2  # σ of one pixel; noise reaches it in one of five million
 SURE = 1.25  # times a limit; from the limit to here, a pixel's weight fades
 TALLEST_LINE = 3.0  # Lyα or C IV, over the flux beside it, in pixels of any width
 OTHER_LINES = 0.3  # the height of any other emission line, over that of those two
@@ -46,8 +55,10 @@ def find_outliers(parts: Sequence[Pixels]) -> tuple[list[Array], list[Array]]:
         outliers.append(np.maximum(spike, in_line) * (part.low >= HYBRID_BREAK))
         # A line only a pixel or two wide is found as a spike: one that lies below, but not below 0.
         dips = spike > 0
-        if dips.any():
-            dips &= (part.flux < running_median(part.flux, 8)) & (part.flux > -3 * part.sigma)
+        if len(at := np.flatnonzero(dips)):
+            flux_there = part.flux[at]
+            below = flux_there < median_around(part.flux, at, 8)
+            dips[at] = below & (flux_there > -3 * part.sigma[at])
         is_absorption.append((in_line > spike) | dips)
     return outliers, is_absorption
 
@@ -78,23 +89,41 @@ def find_worthless(pixels: Pixels) -> Array:
 def _spikes(pixels: Pixels) -> Array:
     """(pixels,): how surely each lies too far from the median within about 300 km/s of it."""
     found = np.zeros(len(pixels))
-    red = pixels.low > 0
-    if red.sum() < 10:
+    first = int(np.searchsorted(pixels.low, 0.0, "right"))
+    if len(pixels) - first < 10:
         return found
+    red = slice(first, None)
     flux, sigma, width = pixels.flux[red], pixels.sigma[red], pixels.width
     velocity = pixels.velocity[red]
     strong = (velocity < 3_000 + 2 * width) | (np.abs(velocity - CARBON) < 6_000 + 2 * width)
     strength = np.where(strong, 1.0, OTHER_LINES)
     # A short median follows a line more closely, but it takes seven to see past three bad pixels.
     for half in {int(np.clip(round(300 / width), least, 8)) for least in (1, 2, 3)}:
-        level = running_median(flux, half)
+        at = _far_from_a_neighbour(flux, SPIKE * sigma, half)
+        level = median_around(flux, at, half)
         # The peak of a narrow emission line stands this far above such a median.
-        peak = (0.1 + strength * min((half * width / 1_000) ** 2, TALLEST_LINE)) * np.abs(level)
-        excess = (np.abs(flux - level) - peak) / 5.2
-        if (excess > sigma).any():
-            noise = np.maximum(sigma, running_median(sigma, half))
-            found[red] = np.maximum(found[red], ramp(excess / noise, 1, SURE))
+        peak = 0.1 + strength[at] * min((half * width / 1_000) ** 2, TALLEST_LINE)
+        excess = (np.abs(flux[at] - level) - peak * np.abs(level)) / SPIKE
+        if (beyond := excess > sigma[at]).any():
+            at = at[beyond]
+            noise = np.maximum(sigma[at], median_around(sigma, at, half))
+            found[first + at] = np.maximum(found[first + at], ramp(excess[beyond] / noise, 1, SURE))
     return found
+
+
+def _far_from_a_neighbour(flux: Array, limit: Array, half: int) -> Array:
+    """The places that differ by over `limit` from a value within `half` places.
+
+    No others can differ that much from the median there, which is far slower to find.
+    """
+    lowest, highest, reach = flux.copy(), flux.copy(), 0
+    while reach < half:
+        step = min(reach + 1, half - reach)
+        for values, extreme in ((lowest, np.minimum), (highest, np.maximum)):
+            extreme(values[step:], values[:-step].copy(), out=values[step:])
+            extreme(values[:-step], values[step:].copy(), out=values[:-step])
+        reach += step
+    return np.flatnonzero(np.maximum(flux - lowest, highest - flux) > limit)
 
 
 def _absorbers(flux: Array, variance: Array, velocity: Array, width: float) -> Array:

@@ -4,6 +4,8 @@ Gas takes away the quasar's light and leaves the sky's noise. So a stretch whose
 under those on both sides of it, black forest included, was dimmed after the sky was subtracted.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -28,12 +30,9 @@ def find_dimmed(pixels: Pixels) -> Array:
         return found
     floor = _error_floor(pixels.sigma, size, count)
     flank = max(2, round(FLANK / pixels.width))
-    for start, end in runs(SUSPECT * pixels.sigma < floor):
-        if (
-            end - start >= max(2, SHORTEST / pixels.width)
-            and start >= flank
-            and end + flank <= len(pixels)
-        ):
+    shortest = max(2, SHORTEST / pixels.width)
+    for start, end in runs(SUSPECT * pixels.sigma < floor).tolist():
+        if end - start >= shortest and flank <= start and end + flank <= len(pixels):
             quieter = median(floor[start:end] / pixels.sigma[start:end])
             found[start:end] = quieter > CERTAIN or _flux_falls_too(pixels, start, end, flank)
     return found
@@ -42,10 +41,15 @@ def find_dimmed(pixels: Pixels) -> Array:
 def _error_floor(sigma: Array, size: int, count: int) -> Array:
     """(pixels,): the usual error between the sky's lines, on whichever side it is lower."""
     quiet = np.partition(sigma[: count * size].reshape(count, size), size // 4)[:, size // 4]
-    padded = np.pad(quiet, REACH, mode="reflect")
-    usual = np.partition(sliding_window_view(padded, REACH), REACH // 2)[:, REACH // 2]
+    usual = np.sort(quiet[_windows(count)])[:, REACH // 2]
     floor = np.minimum(usual[:count], usual[-count:])
     return floor[np.minimum(np.arange(len(sigma)) // size, count - 1)]
+
+
+@lru_cache(maxsize=64)
+def _windows(count: int) -> Array:
+    """(count + REACH + 1, REACH): the places in every run of blocks, with the ends mirrored."""
+    return sliding_window_view(np.pad(np.arange(count), REACH, mode="reflect"), REACH).copy()
 
 
 def _flux_falls_too(pixels: Pixels, start: int, end: int, flank: int) -> bool:

@@ -12,7 +12,8 @@ from dampwing.units import Array
 CELL = 500.0  # km/s
 CELL_FLOOR = 0.03  # two calibrations differ by this much in a cell, whatever their S/N
 MEASURABLE = 0.3  # the largest fractional error of a ratio that is still worth using
-EDGE_CELLS = 8
+EDGE_CELLS = 8  # at either end of a part, over which its weight in an overlap fades in
+CONVERGED = 1e-4  # a step in a scale; no scale is known to better than LEAST_ERROR
 FLANK = 5_000.0  # km/s compared on either side of a gap
 OUTCLASSED = 3.0  # in error, by another segment at the same wavelength
 LEAST_ERROR = 0.01  # of a scale set on an overlap, which is where both calibrations are worst
@@ -21,7 +22,11 @@ UNCHECKED_ERROR = 0.05  # of a segment's own calibration, against another's
 
 @dataclass(frozen=True)
 class Scale:
-    """How a segment was scaled: on its "overlap", across a "gap", or "unchecked"."""
+    """The factor that brings a segment onto the others' flux scale.
+
+    `how` is "overlap" or "gap", for where it was measured. Otherwise the factor is 1: the segment
+    is the "reference", lies all "blue" of the red side, or could not be compared ("unchecked").
+    """
 
     factor: float = 1.0
     error: float = 0.0  # fractional
@@ -59,8 +64,7 @@ def find_scales(parts: Sequence[Pixels], *, alike: bool) -> list[Scale]:
     flux, weight = means[first]
     while len(scales) < len(parts):
         left = [i for i in range(len(parts)) if i not in scales]
-        joined = cells.velocity[weight > 0]
-        i = max(left, key=lambda i: _closeness(joined, cells.velocity[means[i][1] > 0]))
+        i = max(left, key=lambda i: _closeness(weight > 0, means[i][1] > 0))
         scale = _on_overlap(flux, weight, *means[i]) or _across_gap(
             flux, weight, *means[i], cells.velocity
         )
@@ -96,9 +100,11 @@ def _signal(flux: Array, weight: Array) -> Array:
 
 
 def _closeness(joined: Array, other: Array) -> float:
-    """The number of cells shared or, failing that, minus the distance between the ranges."""
-    shared = len(np.intersect1d(joined, other, assume_unique=True))
-    return float(shared or -max(other[0] - joined[-1], joined[0] - other[-1], 0))
+    """The number of cells that are flagged in both or, if none, minus the number between them."""
+    if shared := np.count_nonzero(joined & other):
+        return float(shared)
+    joined, other = np.flatnonzero(joined), np.flatnonzero(other)
+    return float(-max(other[0] - joined[-1], joined[0] - other[-1], 0))
 
 
 def _on_overlap(a: Array, weight_a: Array, b: Array, weight_b: Array) -> Scale | None:
@@ -122,9 +128,12 @@ def _on_overlap(a: Array, weight_a: Array, b: Array, weight_b: Array) -> Scale |
         variance += (CELL_FLOOR * true) ** 2
         chi2 = (a - factor * b) ** 2 / variance
         weight = trust / variance / (1 + chi2 / 9) * (true > 0)
-        if min((weight * true) @ a, (weight * true) @ b) <= 0:
+        sum_a, sum_b = (weight * true) @ a, (weight * true) @ b
+        if min(sum_a, sum_b) <= 0:
             return None
-        factor = ((weight * true) @ a) / ((weight * true) @ b)
+        factor, last = sum_a / sum_b, factor
+        if abs(factor / last - 1) < CONVERGED:
+            break
     # The cross term has no bias from noise, which matters in the Gunn-Peterson trough.
     information = factor * (weight * a) @ b - 2 * np.sqrt(len(a))
     if information < MEASURABLE**-2:

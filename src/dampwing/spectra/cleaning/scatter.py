@@ -48,8 +48,8 @@ def measure_scatter(pixels: Pixels, over: float = BLOCK) -> Scatter | None:
     count = len(pixels) - block + 1 - 4 * stride
     if count < FEWEST_BLOCKS * block:
         return None
-    weight = np.convolve(pixels.sigma**-2, np.ones(block), "valid")
-    mean = np.convolve(pixels.flux / pixels.sigma**2, np.ones(block), "valid") / weight
+    weight = np.convolve(pixels.weight, np.ones(block), "valid")
+    mean = np.convolve(pixels.flux * pixels.weight, np.ones(block), "valid") / weight
     taps = [slice(i * stride, i * stride + count) for i in range(5)]
     difference = sum(c * mean[tap] for c, tap in zip(_STENCIL, taps, strict=True))
     variance = sum(c**2 / weight[tap] for c, tap in zip(_STENCIL, taps, strict=True))

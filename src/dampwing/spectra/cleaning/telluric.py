@@ -199,7 +199,7 @@ def _examine_gap(parts: Sequence[Pixels], z: float, gap: tuple[float, float]) ->
 
 def _level(pixels: Pixels) -> tuple[float, float]:
     """The weighted mean flux, with outliers reined in, and its error."""
-    weight = pixels.sigma**-2
+    weight = pixels.weight
     middle = weighted_median(pixels.flux, weight)
     flux = pixels.flux.clip(middle - 3 * pixels.sigma, middle + 3 * pixels.sigma)
     return float(weight @ flux / weight.sum()), float(weight.sum() ** -0.5)

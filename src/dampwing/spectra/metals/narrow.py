@@ -18,7 +18,7 @@ def filter_lines(pixels: Pixels, velocity: Array, fwhm: float) -> tuple[Array, A
     """
     step = velocity[1] - velocity[0]
     cell = ((pixels.velocity - velocity[0]) / step + 0.5).astype(int)
-    weight, flux, floor = _means(cell, len(velocity), pixels.sigma**-2, pixels.flux, pixels.floor)
+    weight, flux, floor = _means(cell, len(velocity), pixels.weight, pixels.flux, pixels.floor)
     level = _continuum(velocity, flux, weight, cells_in_continuum(fwhm, step))
     # A sky line leaves a residual beyond its photon noise, and so does a telluric line.
     usual = _local_mean(weight, weight > 0, SKY_REACH / step)
