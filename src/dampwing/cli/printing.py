@@ -69,6 +69,8 @@ def print_summary(summary: dict[str, Any], read: Iterable[str] = (), verbose: bo
         if column := absorber.get("log_n_hi"):
             line += "; if so, log N_HI = {median:.1f} ({lo68:.1f} to {hi68:.1f})".format(**column)
         print(line)
+    if verbose and "equivalent_width" in (core := summary.get("narrow_core", {})):
+        print(f"a narrow core on Lyα has probability {core['probability']:.2f}")
     if "checks" in summary:
         print_checks(summary["checks"])
     print_warnings(summary["warnings"])

@@ -121,7 +121,7 @@ def draw_spectra(
     for j, basis in enumerate(bases):
         rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
         transmission[rows] *= 1 - coordinates[rows] @ basis.T
-    return unknowns, continuum, continuum * transmission
+    return unknowns, continuum * hypotheses.core_factor(hypothesis), continuum * transmission
 
 
 def spread_over(draws: int) -> Array:

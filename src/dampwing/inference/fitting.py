@@ -100,6 +100,7 @@ def inputs_for(
         continuum=assumptions.continuum or likelihood.default_continuum(),
         transmission=assumptions.transmission,
         absorbers=likelihood.absorbers(assumptions, spectrum),
+        narrow_cores=assumptions.transmission.physics != "paper",
         light_curve=assumptions.light_curve,
     )
 

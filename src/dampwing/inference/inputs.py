@@ -36,6 +36,7 @@ class Inputs:
     continuum: ContinuumModel
     transmission: TransmissionModel
     absorbers: Absorbers
+    narrow_cores: bool = False  # whether the mixture likelihood also tries narrow cores on Lyα
     light_curve: str = STEADY
 
 

@@ -89,6 +89,7 @@ def solve(
     absorbers: Absorbers | Hypotheses = NO_ABSORBER,
     *,
     own_scatter: bool = False,
+    narrow_cores: bool = False,
     pairs: int = PAIRS,
     wanted: int = WEIGHTED,
 ) -> Solution:
@@ -100,7 +101,7 @@ def solve(
     problem, red, first = start(problem, own_scatter)
     hypotheses = absorbers
     if not isinstance(hypotheses, Hypotheses):
-        hypotheses = Hypotheses.of(problem, mixture, red, hypotheses)
+        hypotheses = Hypotheses.of(problem, mixture, red, hypotheses, narrow_cores)
     components = Components(problem, mixture, hypotheses, red)
     rough, rank_score = _rough_odds(components)
     index, weights = best_pairs(rank_score, round(pairs * len(mixture.offsets) ** 0.5))

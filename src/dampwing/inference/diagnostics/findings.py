@@ -1,6 +1,6 @@
 """What a solution says besides x_HI and log t_Q: absorber, zero level, redshift and warnings."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -10,12 +10,14 @@ from dampwing.errors import Caution, Remark
 from dampwing.inference.closed_form.solution import Solution
 from dampwing.inference.diagnostics.broad_lines import find_broad_lines
 from dampwing.inference.diagnostics.goodness import assess
+from dampwing.inference.narrow_cores import LIKELY, NO_CORE, core_remarks, core_summary
 from dampwing.inference.posterior import QUANTILES
 from dampwing.inference.problem import LARGE_LEVEL
 from dampwing.inference.redshift import Redshift
 from dampwing.units import to_velocity
 
 OUTSIDE_LIMIT = 0.5
+CERTAIN_CORE = 0.99  # beyond this, too few pairs without a core are evaluated to compare with
 
 
 class Findings(NamedTuple):
@@ -38,6 +40,7 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
     notes, unconfirmed = absorbers.remarks(absorbed, redshift.frame)
     findings = {
         "absorber": absorbers.summary(absorbed),
+        "narrow_core": (core := core_of(solution)),
         "zero_level": {k: level + error * NormalDist().inv_cdf(p) for k, p in QUANTILES.items()},
         "goodness": scores,
     }
@@ -51,6 +54,9 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
         warnings.append(Caution("outside_model", text))
     poor = bool(warnings) or lines.lineless
     warnings = [*lines.warnings(components.problem.spectrum.warnings), *warnings, *unconfirmed]
+    if core["probability"] > LIKELY:
+        core_notes, core_warnings = core_remarks(core, _core_fills_wing(solution))
+        notes, warnings = notes + core_notes, warnings + core_warnings
     if abs(level) > max(LARGE_LEVEL, 3 * error):
         text = (
             f"the zero level is {level:+.0%} of the continuum. The fit allows for a level that is "
@@ -69,6 +75,21 @@ def findings_of(solution: Solution, redshift: Redshift) -> Findings:
     if not solution.grid_posterior.is_informative("x_hi"):
         notes.append(Remark("this spectrum says almost nothing of x_HI: the prior is unchanged"))
     return Findings(findings, notes, warnings, poor)
+
+
+def core_of(solution: Solution) -> dict[str, Any]:
+    """The summary's entry for a narrow core on Lyα."""
+    return core_summary(solution.components.hypotheses.core, solution.absorber_posterior())
+
+
+def _core_fills_wing(solution: Solution) -> bool:
+    """Whether the median of x_HI is higher with the narrow cores than it would be without them."""
+    has_core = solution.components.hypotheses.core != NO_CORE
+    others = solution.posterior * ~has_core[:, None]
+    if (total := others.sum(dtype=float)) < 1 - CERTAIN_CORE:
+        return True
+    without = replace(solution, posterior=others / total).grid_posterior
+    return bool(solution.grid_posterior.quantiles("x_hi", 0.5) > without.quantiles("x_hi", 0.5))
 
 
 def zero_level_of(solution: Solution) -> tuple[float, float]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dampwing.inference.absorbers import NO_ABSORBER, Absorbers, choose_absorbers
-from dampwing.inference.closed_form.gaussian import PRECISIONS
-from dampwing.inference.closed_form.solution import solve
+from dampwing.inference.closed_form.gaussian import PRECISIONS, WEIGHTED
+from dampwing.inference.closed_form.solution import Solution, solve
+from dampwing.inference.diagnostics.findings import core_of
 from dampwing.inference.diagnostics.influence import influence_of
 from dampwing.inference.inputs import Assumptions, Inputs, Sampling
 from dampwing.inference.likelihoods.base import Solved
@@ -21,6 +22,8 @@ from dampwing.spectra.binning.binned import BinnedSpectrum
 
 if TYPE_CHECKING:
     from dampwing.inference.sampling.nuts import Sampled
+
+CHECKED_CORE = 0.1  # a narrow core that is less likely than this hardly moves the posterior
 
 
 def assumed_absorber(assumptions: Assumptions) -> str | float:
@@ -49,7 +52,7 @@ class MixtureLikelihood:
         return set_up(inputs)
 
     def solve(self, inputs: Inputs, problem: Problem, mixture: Mixture) -> Solved:
-        solution = solve(problem, mixture, inputs.absorbers, own_scatter=True, wanted=PRECISIONS)
+        solution = _solve(inputs, problem, mixture, PRECISIONS)
         pulls, warnings = influence_of(
             solution, inputs.spectrum, lambda rest: self.posterior(replace(inputs, spectrum=rest))
         )
@@ -57,7 +60,7 @@ class MixtureLikelihood:
         return Solved(solution, solution, local, pulls, warnings)
 
     def posterior(self, inputs: Inputs) -> GridPosterior:
-        return solve(*set_up(inputs), inputs.absorbers, own_scatter=True).grid_posterior
+        return _solve(inputs, *set_up(inputs), WEIGHTED).grid_posterior
 
     def checks(self, inputs: Inputs, solved: Solved) -> dict[str, GridPosterior]:
         spectrum, tried = inputs.spectrum, inputs.absorbers
@@ -68,6 +71,8 @@ class MixtureLikelihood:
             "without an absorber": NO_ABSORBER,
         }
         found = {n: self.posterior(replace(inputs, absorbers=one)) for n, one in choices.items()}
+        if core_of(solved.solution)["probability"] > CHECKED_CORE:
+            found["without a narrow core"] = self.posterior(replace(inputs, narrow_cores=False))
         local = solved.local
         if local is not None and len(local.universes.topologies) > 1:
             for name, table in zip(local.universes.topologies, local.universes.tables, strict=True):
@@ -79,3 +84,15 @@ class MixtureLikelihood:
         from dampwing.inference.sampling.run import sample_exactly
 
         return sample_exactly(solved.solution, sampling)
+
+
+def _solve(inputs: Inputs, problem: Problem, mixture: Mixture, wanted: int) -> Solution:
+    """The solution over the hypotheses that the `inputs` ask for."""
+    return solve(
+        problem,
+        mixture,
+        inputs.absorbers,
+        own_scatter=True,
+        narrow_cores=inputs.narrow_cores,
+        wanted=wanted,
+    )

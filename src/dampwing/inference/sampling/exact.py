@@ -93,6 +93,8 @@ def sample(solution: Solution, schedule: Schedule) -> Sampled:
     normal = rng.standard_normal((len(rows), pairs.model.bases.shape[1] + 2))
     spectra = np.array(_spectra(pairs.model, pairs[places[rows]], unknowns[rows], normal))
     continuum, model = spectra * problem.scale
+    hypothesis, _ = pairs.components.split(pairs.index[places[rows]])
+    continuum *= pairs.components.hypotheses.core_factor(hypothesis)
     draws = Draws(theta, in_flux(problem, eta), continuum, model, rows)
 
     summed = np.bincount(pairs.index[offers].ravel(), shares.ravel(), solution.posterior.size)
