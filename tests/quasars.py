@@ -1,35 +1,84 @@
-"""Seeded mock quasars for tests."""
+"""Seeded mock quasars for tests, made by the public `Model`."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.skewers import ModelSkewers
-from dampwing.inference.fitting import inputs_for
-from dampwing.inference.inputs import Assumptions
-from dampwing.inference.likelihoods.mixture import MixtureLikelihood
+import dampwing
+from dampwing.forward.mock import Curve
+from dampwing.inference import fitting
+from dampwing.inference.inputs import Assumptions, Sampling
 from dampwing.inference.redshift import Redshift
 from dampwing.inference.setting_up import set_up
+from dampwing.models.continuum import ContinuumModel, load_continuum_model
 from dampwing.models.transmission import load_transmission_model
+from dampwing.spectra.binning.binned import BinnedSpectrum
+from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.prepare import prepare
+from dampwing.units import to_velocity
 
 QUASAR = {"z": 7.5413, "abs_mag": -26.76}
 FLAGS = ["--z", "7.5413", "--abs-mag", "-26.76"]
 
 
-def make_mock(seed=0, x_hi=0.6, log_tq=5.5, fine=False, **options):
-    """On the paper's 313 pixels, unless `fine`."""
-    model = load_transmission_model()
-    skewers = ModelSkewers(model if fine else model.coarsened)
-    factory = MockFactory(skewers, **{"real_continua": False} | options)
-    return factory.draw(np.random.default_rng(seed), x_hi, log_tq)
+@dataclass(frozen=True, eq=False)
+class Mock:
+    """A spectrum, its truths, and its binned pixels for the tests of a fit's later steps."""
+
+    spectrum: dampwing.Spectrum
+    binned: BinnedSpectrum
+    x_hi: float
+    log_tq: float
+    abs_mag: float
+    continuum: np.ndarray  # in the pixels of `binned.grid`, as is the transmission
+    transmission: np.ndarray
+    continuum_model: ContinuumModel
+
+    def fit(self, **options):
+        """The steps of a fit after binning, on `binned`, which a test may have replaced."""
+        sampling = {key: options.pop(key) for key in ("sampler", "draws", "seed") if key in options}
+        sampling, checks = Sampling(**sampling), options.pop("checks", False)
+        likelihood = fitting.choose_likelihood(options.get("likelihood", "mixture"), sampling)
+        inputs = inputs_of(self, **options)
+        return dampwing.Fit(fitting.fit_binned(inputs, likelihood, sampling, checks))
+
+    def as_spectrum(self):
+        return self.spectrum
 
 
-def inputs_of(mock, binned=None):
-    binned, assumptions = (
-        binned or mock.binned,
-        Assumptions(transmission=load_transmission_model(), continuum=mock.continuum_model),
+def make_mock(
+    seed=0, x_hi=0.6, log_tq=5.5, fine=False, continuum_model=None, background=0.0, **observing
+):
+    """A quasar like J1342 with no DLA, binned on the paper's 313 pixels unless `fine`.
+
+    `observing` holds keywords of `Model.mock`. The sightline is simulated, so that a seed gives the
+    same one whatever transmission model is shipped.
+    """
+    continuum_model = continuum_model or load_continuum_model()
+    model = dampwing.Model(continuum_model=continuum_model)
+    place = {name: observing.pop(name, usual) for name, usual in QUASAR.items()}
+    gas = {"x_hi": x_hi, "log_tq": log_tq, "background": background, "temperature": 0.0}
+    rest, (profile,) = dampwing.simulate(**place, **gas, size=1, seed=seed)
+    wave, (light,) = model.draw_continuum(size=1, seed=seed)
+    curves = {"continuum": (wave, light), "transmission": (rest, profile)}
+    spectrum = model.mock(**place, **curves, seed=seed, **observing)
+    grid = load_transmission_model().grid if fine else Grid.uniform()
+    truths = [Curve(to_velocity(at), values).between(grid.edges) for at, values in curves.values()]
+    binned, abs_mag = prepare(spectrum, place["z"], grid), place["abs_mag"]
+    return Mock(spectrum, binned, x_hi, log_tq, abs_mag, *truths, continuum_model)
+
+
+def inputs_of(mock, binned=None, *, likelihood="mixture", z=None, z_err=0.0, **assumed):
+    """What the solution of a mock, or of other `binned` pixels, depends on."""
+    binned, physics = binned or mock.binned, assumed.pop("physics", "sky")
+    assumptions = Assumptions(
+        transmission=assumed.pop("transmission_model", None)
+        or load_transmission_model(physics=physics),
+        continuum=assumed.pop("continuum_model", mock.continuum_model),
+        **assumed,
     )
-    redshift = Redshift(binned.z, 0.0, binned.z)
-    return inputs_for(binned, mock.abs_mag, redshift, assumptions, MixtureLikelihood())
+    redshift, chosen = Redshift(z or binned.z, z_err, binned.z), fitting.LIKELIHOODS[likelihood]
+    return fitting.inputs_for(binned, mock.abs_mag, redshift, assumptions, chosen)
 
 
 def problem_of(mock, binned=None):
@@ -37,7 +86,8 @@ def problem_of(mock, binned=None):
 
 
 def write_text_spectrum(path, mock):
-    binned = mock.binned
-    columns = binned.grid.wavelength * (1 + binned.z), binned.flux, binned.sigma
-    np.savetxt(path, np.column_stack(columns), header="wave flux sigma")
+    """Write a mock's spectrum, or any other, as three columns; return the file's name."""
+    spectrum = getattr(mock, "spectrum", mock)
+    columns = spectrum.wave, spectrum.flux, spectrum.sigma
+    np.savetxt(path, np.column_stack(columns), "%.8g", header="wave flux sigma")
     return str(path)

@@ -23,9 +23,7 @@ RELEASED_KEYS |= {"diagnostics", "warnings"}
 
 @pytest.fixture(scope="module")
 def fits():
-    made = {
-        f"q{seed}": make_mock(seed, 0.6, 5.5, absorbers=0.14).fit(draws=20) for seed in range(12)
-    }
+    made = {f"q{seed}": make_mock(seed, 0.6, 5.5).fit(draws=20) for seed in range(12)}
     return {
         name: dampwing.Fit(replace(contents_of(fit), poor_fit=name == "q0"))
         for name, fit in made.items()

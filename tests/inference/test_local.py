@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.skewers import ModelSkewers
 from dampwing.inference.posterior import interval_of
 from dampwing.inference.result import Fit, contents_of
 from dampwing.models.nodes import hat_weights
@@ -31,18 +29,16 @@ def test_a_neutral_sightline_has_the_greater_column_and_the_nearer_patch():
 
 def test_the_forest_measures_the_background():
     def log_likelihood(background):
-        factory = MockFactory(ModelSkewers(background=background), real_continua=False)
-        rng = np.random.default_rng(0)
-        fits = (factory.draw(rng, 0.0, 6.0, z=5.0, abs_mag=-25.0).fit() for _ in range(8))
+        place = {"z": 5.0, "abs_mag": -25.0, "background": background}
+        fits = (make_mock(seed, 0.0, 6.0, fine=True, **place).fit() for seed in range(8))
         return sum(np.log(contents_of(fit).local.grid()[0, :, 1, 0].sum(axis=-1)) for fit in fits)
 
     assert log_likelihood(-0.45).argmax() < 2 < log_likelihood(0.45).argmax()
 
 
 def test_a_forest_from_another_epoch_is_flagged_and_cannot_rule_a_survey():
-    factory = MockFactory(ModelSkewers(), real_continua=False, snr=30)
-    rng = np.random.default_rng(0)
-    mocks = [factory.draw(rng, 0.0, 7.0, z=4.6, abs_mag=-27.0) for _ in range(12)]
+    place = {"z": 4.6, "abs_mag": -27.0, "snr": 30}
+    mocks = [make_mock(seed, 0.0, 7.0, fine=True, **place) for seed in range(12)]
     fits = [replace(mock, binned=replace(mock.binned, z=8.0)).fit() for mock in mocks]
     flagged = ["outside_model" in fit.flags for fit in fits]
     assert sum(flagged) > 6

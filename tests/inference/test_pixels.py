@@ -9,10 +9,9 @@ import dampwing
 from dampwing.inference.posterior import QUANTILES
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.grid import FINE_PIXEL, Grid, averaging_matrix
-from dampwing.spectra.prepare import prepare
 from dampwing.storage import SHIPPED
+from dampwing.units import to_velocity
 from tests.quasars import QUASAR, make_mock
-from validation.held_out import in_finer_pixels
 
 FINE, PAPER = Grid.hybrid(FINE_PIXEL), Grid.uniform()
 
@@ -45,7 +44,8 @@ def test_coarsening_averages_each_components_mean_and_covariance():
     ],
 )
 def test_fine_pixels_are_used_where_the_data_resolve_them(pixel, options, grid):
-    spectrum = in_finer_pixels(make_mock(fine=True), pixel, np.random.default_rng(0))
+    spectrum = make_mock(pixel=pixel).spectrum
+    spectrum = dampwing.Spectrum(spectrum.wave, spectrum.flux, spectrum.sigma)  # of unknown R
     fit = dampwing.fit(spectrum, **QUASAR, **options)
     np.testing.assert_allclose(fit.wavelength, grid.wavelength)
 
@@ -55,14 +55,18 @@ def test_a_deep_spectrum_keeps_its_fine_pixels():
     np.testing.assert_array_equal(fit.wavelength, FINE.wavelength)
 
 
-def test_a_mock_written_in_an_instruments_pixels_fits_as_it_does_binned():
-    mock = make_mock(fine=True)
-    spectrum = in_finer_pixels(mock, 50, np.random.default_rng(0))
-    # Only fine pixels can show that no metal lines are there, which makes a DLA less likely.
-    # So the binned mock is told the same, and both marginalise the default absorber.
-    metals = prepare(spectrum, QUASAR["z"]).metals
-    direct = replace(mock, binned=replace(mock.binned, metals=metals)).fit(continuum_model=None)
-    found, expected = dampwing.fit(spectrum, **QUASAR).summary(), direct.summary()
+def test_a_mock_in_an_instruments_pixels_fits_as_it_does_averaged_by_hand():
+    mock = make_mock(fine=True, telescope="space")
+    seen, edges = mock.spectrum, mock.binned.grid.edges
+    pixel = np.searchsorted(edges, to_velocity(seen.wave / (1 + QUASAR["z"])))
+    count, flux, variance = (
+        np.bincount(pixel, values)[1 : len(edges)] for values in (None, seen.flux, seen.sigma**2)
+    )
+    # The rest of `binned` is kept, such as the absence of metal lines, which only fine pixels show.
+    # So both fits marginalise the default absorber with one prior.
+    by_hand = replace(mock.binned, flux=flux / count, sigma=np.sqrt(variance) / count)
+    found = dampwing.fit(seen, **QUASAR).summary()
+    expected = replace(mock, binned=by_hand).fit().summary()
     assert found["absorber"]["probability"] > 0
     for key in QUANTILES:
         assert found["x_hi"][key] == pytest.approx(expected["x_hi"][key], abs=0.03)

@@ -9,7 +9,7 @@ from dampwing.inference.absorbers import choose_absorbers
 from dampwing.inference.closed_form.solution import PAIRS, solve
 from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.redshift import Redshift
-from dampwing.models.continuum_folds import paper_folds
+from dampwing.models.continuum import paper_continuum_model
 from dampwing.units import C_KMS
 from tests.quasars import make_mock, problem_of
 
@@ -136,7 +136,7 @@ def test_a_trough_redward_of_lya_is_flagged(fine):
 
 
 def test_a_linear_continuum_that_dips_at_lya_is_flagged():
-    mock = make_mock(x_hi=0.0, log_tq=7.0, snr=30, folds=paper_folds())
+    mock = make_mock(x_hi=0.0, log_tq=7.0, snr=30, continuum_model=paper_continuum_model())
     trough = 1 - 0.85 * np.exp(-0.5 * (mock.binned.velocity / 2000) ** 2)
     fit = replace(mock, binned=replace(mock.binned, flux=mock.binned.flux * trough)).fit()
     assert mock.fit().summary()["goodness"]["lya_level"] > 1.5

@@ -22,7 +22,7 @@ def test_each_pull_is_what_a_fit_without_that_pixel_gives():
     pairs = []
     for seed in range(3):
         mock = make_mock(seed, x_hi=0.6, log_tq=5.0, snr=15, fine=True)
-        fit = mock.fit(find_pulls=True)
+        fit = mock.fit()
         strongest = [
             *np.argsort(-np.abs(contents_of(fit).pulls))[:4],
             60 + np.abs(contents_of(fit).pulls[60:]).argmax(),
@@ -40,8 +40,8 @@ def test_each_pull_is_what_a_fit_without_that_pixel_gives():
 def test_a_pixel_that_decides_the_answer_is_named(height):
     mock = make_mock(x_hi=1.0, log_tq=5.0, snr=20, fine=True)
     flux = mock.binned.flux + height * (np.arange(len(mock.binned.flux)) == 8)
-    spoilt = replace(mock, binned=replace(mock.binned, flux=flux)).fit(find_pulls=True)
-    clean = mock.fit(find_pulls=True)
+    spoilt = replace(mock, binned=replace(mock.binned, flux=flux)).fit()
+    clean = mock.fit()
     assert abs(median(spoilt) - median(clean)) > 0.15
     assert contents_of(spoilt).pulls[8] == pytest.approx(median(spoilt) - median(clean), abs=0.02)
     assert "one_pixel" not in clean.flags
@@ -57,8 +57,9 @@ def exposures(folder, odd_one=None):
         if n == 2 and odd_one:
             light = np.where(mock.binned.velocity > -1500, 1.0, light)
         sigma = mock.binned.sigma * (1 if n == 2 else 2.5)
-        binned = replace(mock.binned, flux=rng.normal(mock.continuum * light, sigma), sigma=sigma)
-        paths.append(write_text_spectrum(folder / f"exposure{n}.txt", replace(mock, binned=binned)))
+        wave = mock.binned.grid.wavelength * (1 + QUASAR["z"])
+        spectrum = dampwing.Spectrum(wave, rng.normal(mock.continuum * light, sigma), sigma)
+        paths.append(write_text_spectrum(folder / f"exposure{n}.txt", spectrum))
     return paths
 
 

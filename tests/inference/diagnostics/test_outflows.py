@@ -10,7 +10,6 @@ from dampwing.inference.result import contents_of
 from dampwing.spectra.sky import atmospheric_transmission
 from dampwing.units import to_velocity, to_wavelength
 from tests.quasars import QUASAR, make_mock, problem_of
-from validation.held_out import in_finer_pixels
 
 
 def in_trough(velocity, line, slow, fast):
@@ -34,7 +33,7 @@ def test_a_quasar_without_troughs_is_left_alone(seed):
 @pytest.mark.parametrize(("slow", "fast"), [(8_000, 13_000), (15_000, 25_000)])
 def test_a_trough_is_masked_in_all_four_lines_and_little_else_is(slow, fast):
     clean, absorbed, hit = with_bal(slow, fast)
-    fit = absorbed.fit(find_bal=True)
+    fit = absorbed.fit()
     good = contents_of(fit).spectrum.good
     assert not (good & hit).any()
     assert (~good).sum() < 2 * hit.sum()
@@ -44,10 +43,13 @@ def test_a_trough_is_masked_in_all_four_lines_and_little_else_is(slow, fast):
     np.testing.assert_allclose(fit.posterior, expected.posterior, rtol=1e-6)
 
 
-@pytest.mark.parametrize("pixel", [None, 50.0])  # in fine pixels, cleaning cuts narrow ones out
+@pytest.mark.parametrize("pixel", [500.0, 50.0])  # in fine pixels, cleaning cuts narrow ones out
 def test_a_trough_over_the_wing_is_refused(pixel):
-    _, absorbed, _ = with_bal(3_000, 6_500, depth=0.7)
-    spectrum = in_finer_pixels(absorbed, pixel, np.random.default_rng(0))
+    clean = make_mock(1, x_hi=0.2, log_tq=6.5, snr=20, telescope="space", pixel=pixel).spectrum
+    velocity = to_velocity(clean.wave / (1 + QUASAR["z"]))
+    hit = np.any([in_trough(velocity, line, 3_000, 6_500) for line in LINES], axis=0)
+    noise = hit * np.random.default_rng(0).normal(0, 0.95 * clean.sigma)  # what the trough dims
+    spectrum = dampwing.Spectrum(clean.wave, clean.flux * (1 - 0.7 * hit) + noise, clean.sigma)
     with pytest.raises(dampwing.DampwingError, match="N V covers the damping wing"):
         dampwing.fit(spectrum, **QUASAR)
 

@@ -3,17 +3,18 @@ import json
 import numpy as np
 import pytest
 
-from dampwing.calibration.mocks import MockFactory
+import dampwing
 from dampwing.cli.main import main
 from dampwing.errors import DampwingError
+from dampwing.igm.simulation_file import read_simulations
 from dampwing.inference.likelihoods.paper_gaussian import moments_of
 from dampwing.models.profiles import absorption_matrix, wing_extension, wing_shape
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.grid import Grid
-from tests.quasars import FLAGS, make_mock, write_text_spectrum
+from dampwing.units import to_wavelength
+from tests.quasars import FLAGS, QUASAR, make_mock, write_text_spectrum
 from tests.toy_skewers import write_toy_skewers
-from validation.scoring import score
-from validation.skewers import SimulatedSkewers
+from validation.scoring import FinePosterior
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,10 @@ def folder(tmp_path_factory):
 
 def test_the_model_has_the_skewers_moments(folder):
     model = load_transmission_model(folder / "model.h5")
-    profiles = SimulatedSkewers(folder / "train.h5", model.grid).profiles(0.5, 6.0)
+    runs = read_simulations(folder / "train.h5")
+    simulated = runs.transmission(np.flatnonzero(runs.x_hi == 0.5))[:, 30]  # at log t_Q = 6
+    to_grid = wing_extension(model.grid) @ absorption_matrix(runs.velocity_edges, model.grid)
+    profiles = 1 - (1 - simulated) @ to_grid.T
     basis, means, covariances = moments_of(model.at(7.5413, -26.76))
     node = 10 * 51 + 30
     np.testing.assert_allclose(1 - basis @ means[node], profiles.mean(axis=0), atol=0.06)
@@ -38,12 +42,18 @@ def test_the_model_has_the_skewers_moments(folder):
 
 
 def test_the_model_is_informative_and_honest_on_fresh_skewers(folder):
-    model = load_transmission_model(folder / "model.h5")
-    factory = MockFactory(SimulatedSkewers(folder / "test.h5", model.grid), real_continua=False)
-    rng = np.random.default_rng(0)
-    summary = score((factory.draw(rng) for _ in range(150)), transmission_model=model).summary()
-    assert summary["gain"] > 0.8
-    assert 0.56 < summary["c68"] < 0.80
+    model = dampwing.Model(transmission_model=folder / "model.h5", absorber="none")
+    runs, rng, scores = read_simulations(folder / "test.h5"), np.random.default_rng(0), []
+    rest = to_wavelength(0.5 * (runs.velocity_edges[1:] + runs.velocity_edges[:-1]))
+    for run, profiles in enumerate(runs.transmission(slice(147))):
+        lifetime = rng.integers(len(profiles))
+        mock = model.mock(**QUASAR, transmission=(rest, profiles[lifetime]), pixel=100, seed=run)
+        fit, truth = model.fit(mock, **QUASAR), (runs.x_hi[run], runs.log_tq[lifetime])
+        posterior = FinePosterior(fit.x_hi, fit.log_tq, fit.log_likelihood)
+        scores.append((posterior.log_gain(*truth), posterior.credibility(*truth) <= 0.68))
+    gain, covered = np.mean(scores, axis=0)
+    assert gain > 0.8
+    assert 0.56 < covered < 0.80
 
 
 def test_fit_takes_the_model_and_keeps_to_its_range(folder, capsys):
