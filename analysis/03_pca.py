@@ -10,7 +10,7 @@ from analysis.support.bootstrap import estimate
 from analysis.support.drawing import BLUE, GREEN, RED, mark_lines, plot_across, split_panels
 from analysis.support.output import FIGURES, Output
 from analysis.support.sizes import FULL, Sizes
-from dampwing.calibration.mocks import average_continuum
+from dampwing.forward.mock import Curve
 from dampwing.models.continuum import paper_continuum_model
 from dampwing.models.continuum_folds import paper_folds
 from dampwing.spectra.binning.grid import Grid
@@ -29,7 +29,7 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
     for fold in paper_folds():
         model = fold.model.on_grid(GRID)
         for fine, source in zip(fold.continua, fold.source, strict=True):
-            continua.append(average_continuum(fold.model.velocity, fine, GRID))
+            continua.append(Curve(fold.model.velocity, fine).between(GRID.edges))
             delta.append(1 - best_fit(model, continua[-1], GRID.width)[1] / continua[-1])
             sources.append(source)
     mean, delta, wavelength = np.mean(continua, axis=0), np.array(delta), GRID.wavelength

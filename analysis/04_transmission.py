@@ -2,23 +2,21 @@
 
 import numpy as np
 
+from analysis.support import skewers
 from analysis.support.drawing import ORANGE, correlation_figure
 from analysis.support.ensembles import PAPER_GRID
 from analysis.support.output import FIGURES, Output
 from analysis.support.sizes import FULL, Sizes
-from analysis.support.skewers import skewer_file
 from dampwing.units import LYA
 from recording import Record, science
-from validation.skewers import SimulatedSkewers
 
 # Where the paper quotes the mean at log t_Q = 6: rest wavelengths, by x_HI.
 QUOTED = {0.5: (1208.0, 1210.0, 1214.0, 1218.1), 1.0: (1216.0, 1240.0)}
 
 
 def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
-    skewers = SimulatedSkewers(skewer_file("grid", sizes.sightlines), PAPER_GRID)
     wavelength = PAPER_GRID.wavelength
-    profiles = {x_hi: skewers.profiles(x_hi, 6.0) for x_hi in QUOTED}
+    profiles = {x_hi: skewers.profiles(sizes.sightlines, x_hi, 6.0, PAPER_GRID) for x_hi in QUOTED}
 
     shown = wavelength < 1250
     half = profiles[0.5][:, shown]
@@ -39,7 +37,7 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
         for at in wavelengths:
             pixel = profiles[x_hi][:, np.abs(wavelength - at).argmin()]
             means[f"{at:.0f}"] = {"value": pixel.mean(), "error": pixel.std() / len(pixel) ** 0.5}
-    return {"sightlines": sizes.sightlines, "without_dla": len(half), "mean": means}
+    return {"sightlines": sizes.sightlines, "mean": means}
 
 
-RECORD = Record(measure, science.PAPER_SIMULATOR)
+RECORD = Record(measure, science.PROFILES)

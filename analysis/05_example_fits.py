@@ -10,10 +10,11 @@ from analysis.methods.pseudo_transmission import best_fit
 from analysis.support.drawing import GREEN, RED, WAVELENGTH, joint_panels
 from analysis.support.ensembles import AUDIT, Ensemble
 from analysis.support.output import FIGURES, Output
+from analysis.support.paper_mocks import GRID, PaperMock
 from analysis.support.reweighted import cell_weights, corrections, fit_with_weights
 from analysis.support.sizes import FULL, Sizes
+from analysis.support.skewers import skewers
 from dampwing.calibration.coverage import Coverage
-from dampwing.calibration.mocks import Mock
 from dampwing.calibration.reweighting import effective_samples, weighted_summary
 from dampwing.inference.display import interval_text
 from dampwing.inference.draws import Draws
@@ -29,12 +30,12 @@ EXAMPLES = ((0.96, 5.88), (0.5, 4.5), (0.1, 7.0))  # x_HI and log t_Q; the first
 
 def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
     ensemble, rng = Ensemble.of(sizes), np.random.default_rng(0)
-    factory, correction_for = ensemble.factory(), corrections(ensemble)
-    mocks = [factory.draw(rng, *theta) for theta in EXAMPLES]
+    correction_for, (x_hi, log_tq) = corrections(ensemble), np.transpose(EXAMPLES)
+    mocks = [ensemble.mock(one, rng) for one in skewers(len(EXAMPLES), x_hi=x_hi, log_tq=log_tq)]
     figure, examples = Figure(figsize=(11, 8.5), layout="constrained"), []
     panels = figure.subplots(len(mocks), 2, width_ratios=(2, 3))
     for mock, (blue, red) in zip(mocks, panels, strict=True):
-        correction = correction_for[mock.continuum_name]
+        correction = correction_for[mock.quasar.name]
         fit, weights = fit_with_weights(mock, correction, sizes.draws)
         truth = Truth(mock.x_hi, mock.log_tq, mock.continuum, mock.transmission)
         draw_spectrum(blue, red, resampled(fit, weights, rng), truth)
@@ -65,9 +66,8 @@ def resampled(fit: Fit, weights: Array, rng: np.random.Generator, count: int = 1
     return Fit(replace(contents_of(fit), stored_draws=new))
 
 
-def full_corner(mock: Mock, fit: Fit, weights: Array) -> Figure:
-    grid = mock.binned.grid
-    eta = best_fit(mock.continuum_model.on_grid(grid), mock.continuum, grid.width)[0][:6]
+def full_corner(mock: PaperMock, fit: Fit, weights: Array) -> Figure:
+    eta = best_fit(mock.quasar.model.on_grid(GRID), mock.continuum, GRID.width)[0][:6]
     labels = [X_HI_LABEL, LOG_TQ_LABEL, r"$s_\mathrm{norm}$"]
     return corner.corner(
         np.column_stack([fit.draws.theta, fit.draws.eta[:, : len(eta)]]),
@@ -88,7 +88,7 @@ def full_corner(mock: Mock, fit: Fit, weights: Array) -> Figure:
     )
 
 
-def before_and_after(mock: Mock, fit: Fit, correction: Coverage) -> Figure:
+def before_and_after(mock: PaperMock, fit: Fit, correction: Coverage) -> Figure:
     figure = Figure(figsize=(5.6, 5.4), layout="constrained")
     joint, top, side = joint_panels(figure)
     x_hi, log_tq, before = FinePosterior(fit.x_hi, fit.log_tq, fit.log_likelihood).refined()

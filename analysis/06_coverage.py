@@ -8,7 +8,6 @@ from analysis.support.ensembles import AUDIT, Ensemble, scored
 from analysis.support.output import FIGURES, Output
 from analysis.support.score_numbers import coverage_numbers
 from analysis.support.sizes import FULL, Sizes
-from analysis.support.skewers import runs_for
 from dampwing.calibration.coverage import Coverage
 from dampwing.plots.coverage import draw_coverage
 from recording import Record
@@ -31,7 +30,6 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
     right.set_title("after reweighting")
     output.figure("fig11_coverage", figure)
     return {
-        "runs": runs_for(sizes.sightlines),
         "all": coverage_numbers(levels, continua),
         "first": coverage_numbers(first.levels, continua[:PAPER_MOCKS]),
         "first_reweighted": coverage_numbers(corrected, continua[:PAPER_MOCKS]),

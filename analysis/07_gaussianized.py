@@ -6,15 +6,18 @@ from matplotlib.figure import Figure, SubFigure
 from scipy.ndimage import gaussian_filter
 from scipy.stats import chi2, norm, skew
 
-from analysis.methods.pseudo_transmission import PseudoTransmission, pseudo_transmission
+from analysis.methods.pseudo_transmission import Parts, PseudoTransmission, pseudo_transmission
 from analysis.support.bootstrap import estimate
 from analysis.support.drawing import BLUE, GREEN, RED, contour_heights, joint_panels
 from analysis.support.ensembles import AUDIT, PAPER_GRID, Ensemble, scored
 from analysis.support.output import FIGURES, Output
+from analysis.support.paper_mocks import in_pixels, pixel_noise
 from analysis.support.score_numbers import coverage_numbers
 from analysis.support.sizes import FULL, Sizes
+from analysis.support.skewers import profiles
 from dampwing.calibration.coverage import Coverage
 from dampwing.plots.coverage import plot_coverage
+from dampwing.units import Array
 from recording import Record
 
 PAIRS = {"bright": (1214.0, 1218.1), "dark": (1208.0, 1210.0)}
@@ -39,12 +42,10 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
     curves["simulated skewers"] = Coverage(simulated)
     output.figure("gaussianized_coverage", plot_coverage(curves))
 
-    at_one_point = Ensemble.of(sizes, count=sizes.pseudo_mocks, split="grid")
-    mocks = at_one_point.mocks(PAPER_GRID, x_hi=0.5, log_tq=6.0)
-    skewers = [mock.transmission.sum() for mock in mocks]  # the same for mocks that share one
     figure, rng = Figure(figsize=(11, 5.4), layout="constrained"), np.random.default_rng(0)
+    mocks, skewers = at_one_point(sizes, rng)
     for (name, pair), half in zip(PAIRS.items(), figure.subfigures(1, 2), strict=True):
-        pseudo = pseudo_transmission(mocks, pair, rng)
+        pseudo = pseudo_transmission(mocks, PAPER_GRID, pair, rng)
         draw_pair(half, pseudo)
         numbers[name] = {
             "mocks": len(mocks),
@@ -55,6 +56,18 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
         }
     output.figure("fig14_pseudo_transmission", figure)
     return numbers
+
+
+def at_one_point(sizes: Sizes, rng: np.random.Generator) -> tuple[list[Parts], Array]:
+    """The parts of mocks at x_HI = 0.5 and log t_Q = 6, and the number of each one's skewer."""
+    ensemble, seen = Ensemble.of(sizes), profiles(sizes.sightlines, 0.5, 6.0, PAPER_GRID)
+    skewers, mocks = np.arange(sizes.pseudo_mocks) % len(seen), []
+    for transmission in seen[skewers]:
+        quasar = ensemble.quasar(rng)
+        continuum = in_pixels(quasar, PAPER_GRID)
+        sigma = pixel_noise(continuum * transmission, PAPER_GRID)
+        mocks.append(Parts(continuum, transmission, sigma, quasar.model))
+    return mocks, skewers
 
 
 def draw_pair(figure: SubFigure, pseudo: PseudoTransmission) -> None:

@@ -20,15 +20,16 @@ from analysis.support.drawing import (
 )
 from analysis.support.ensembles import AUDIT, Ensemble
 from analysis.support.output import FIGURES, Output
+from analysis.support.paper_mocks import GRID
 from analysis.support.reweighted import corrections, fit_with_weights
 from analysis.support.sizes import FULL, Sizes
-from analysis.support.skewers import skewer_file
+from analysis.support.skewers import profiles
 from dampwing.models.continuum_folds import paper_folds
-from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.prepare import prepare
 from dampwing.units import Array
 from recording import Record, cached, science
 from validation.continuum.data import observations
-from validation.skewers import SimulatedSkewers
+from validation.sightlines import J1342
 
 WING = (1216.0, 1240.0)  # Å
 DRAWS = 200
@@ -36,13 +37,13 @@ TRAINING_SNR = (5, 10)
 
 
 def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
-    ensemble, grid = Ensemble.of(sizes), Grid.uniform()
+    ensemble = Ensemble.of(sizes)
     errors = joint_errors(ensemble, sizes.continuum_mocks)
     names, joint, best, wavelength = (
         errors["names"],
         errors["joint"],
         errors["best"],
-        grid.wavelength,
+        GRID.wavelength,
     )
 
     def within(low: float, high: float) -> Array:
@@ -72,8 +73,7 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
         columns = over[:, pixels], under[:, pixels]
         return estimate(lambda a, b: summary(a.std(axis=0) / b.std(axis=0)), names, *columns)
 
-    skewers = SimulatedSkewers(skewer_file("grid", sizes.sightlines), grid)
-    depth = 1 - skewers.profiles(1.0, 6.0).mean(axis=0)[wing]
+    depth = 1 - profiles(sizes.sightlines, 1.0, 6.0, GRID).mean(axis=0)[wing]
     deltas = {"joint": joint[:, wing], "red_blue": red_blue[:, wing], "best": best[:, wing]}
     return {
         "mocks": len(names),
@@ -100,14 +100,13 @@ def joint_errors(ensemble: Ensemble, count: int) -> dict[str, Array]:
     """δ of the inferred s_DR, and of the best s_DR when there is no noise or absorption."""
     correction_for, rows = corrections(ensemble), []
     for mock in replace(ensemble, count=count).mocks():
-        grid = mock.binned.grid
-        model = mock.continuum_model.on_grid(grid)
-        fit, weights = fit_with_weights(mock, correction_for[mock.continuum_name], DRAWS)
+        model = mock.quasar.model.on_grid(GRID)
+        fit, weights = fit_with_weights(mock, correction_for[mock.quasar.name], DRAWS)
         eta = fit.draws.eta
         smooth = eta[:, :1] * (model.mean + eta[:, 1:-1] @ model.basis)
         inferred = np.quantile(smooth, 0.5, axis=0, weights=weights, method="inverted_cdf")
-        best = best_fit(model, mock.continuum, grid.width)[1]
-        rows.append((mock.continuum_name, mock.continuum, inferred, best))
+        best = best_fit(model, mock.continuum, GRID.width)[1]
+        rows.append((mock.quasar.name, mock.continuum, inferred, best))
     names, true, inferred, best = map(np.array, zip(*rows, strict=True))
     return {"names": names, "true": true, "joint": 1 - inferred / true, "best": 1 - best / true}
 
@@ -116,6 +115,7 @@ def joint_errors(ensemble: Ensemble, count: int) -> dict[str, Array]:
 def red_blue_errors(ensemble: Ensemble, count: int) -> dict[str, Array]:
     """δ for each of several ways to run red-blue prediction, trained without the mock's fold."""
     mocks, errors = replace(ensemble, count=count).mocks(), {}
+    binned = {mock: prepare(mock.spectrum, J1342["z"], GRID) for mock in mocks}
     for snr in TRAINING_SNR:
         predictor_for = {}
         for fold in paper_folds():
@@ -123,7 +123,7 @@ def red_blue_errors(ensemble: Ensemble, count: int) -> dict[str, Array]:
             predictor = train_red_blue(np.array([one.continuum for one in others]))
             predictor_for |= dict.fromkeys(fold.names, predictor)
         for shift, mock in product((False, True), mocks):
-            predicted = predictor_for[mock.continuum_name].predict(mock.binned, fit_shift=shift)
+            predicted = predictor_for[mock.quasar.name].predict(binned[mock], fit_shift=shift)
             way = f"trained above S/N {snr}, {'with' if shift else 'without'} a fitted shift"
             errors.setdefault(way, []).append(1 - predicted / mock.continuum)
     return {way: np.array(delta) for way, delta in errors.items()}

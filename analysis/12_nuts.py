@@ -9,7 +9,7 @@ from numpyro.diagnostics import effective_sample_size
 
 from analysis.support.bootstrap import estimate
 from analysis.support.drawing import BLUE, ORANGE
-from analysis.support.ensembles import AUDIT, Ensemble, transmission_model
+from analysis.support.ensembles import AUDIT, Ensemble
 from analysis.support.output import FIGURES, Output
 from analysis.support.sizes import FULL, Sizes
 from dampwing.inference.posterior import GridPosterior
@@ -47,8 +47,7 @@ def measure(sizes: Sizes = FULL, output: Output = FIGURES) -> dict:
 def compared(ensemble: Ensemble, number: int, draws: int) -> dict:
     """For each parameter of one mock, its POINTS on the grid, by NUTS, and the latter's errors."""
     mock = replace(ensemble, count=number + 1).mocks()[-1]
-    options = {"likelihood": "gaussian", "transmission_model": transmission_model()}
-    closed, sampled = mock.fit(**options), mock.fit(sampler="nuts", draws=draws, **options)
+    closed, sampled = mock.fit(), mock.fit(sampler="nuts", draws=draws)
     posterior = GridPosterior(closed.x_hi, closed.log_tq, closed.log_likelihood)
     diagnostics = sampled.summary()["nuts"]
     found = {"r_hat": diagnostics["r_hat"]}

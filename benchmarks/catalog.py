@@ -8,13 +8,11 @@ import h5py
 import numpy as np
 from astropy.table import Table
 
+import dampwing
 from benchmarks.commands import timed
-from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.skewers import ModelSkewers
 from dampwing.population import model
 from dampwing.storage import read_provenance
 from recording import Record, markdown, science
-from validation.held_out import in_finer_pixels
 
 SPECTRA = 200
 FEW, MANY, MOST = 16, 1000, 10_000  # fits combined
@@ -24,10 +22,10 @@ PIXEL = 50.0  # km/s: 3130 pixels a spectrum
 
 def write_catalog(folder):
     """FITS tables of distinct mocks across z = 6-8, in no order, and their catalogue."""
-    factory, rng, rows = MockFactory(ModelSkewers()), np.random.default_rng(0), []
+    sky, rng, rows = dampwing.Model(), np.random.default_rng(0), []
     for index, z in enumerate(rng.permutation(np.linspace(6, 8, SPECTRA))):
-        mock = factory.draw(rng, model.history(z, 7.2, 2.0), z=z, abs_mag=-26.5)
-        one = in_finer_pixels(mock, PIXEL, rng)
+        truth = {"x_hi": model.history(z, 7.2, 2.0), "log_tq": rng.uniform(3, 8)}
+        one = sky.mock(z=z, abs_mag=-26.5, pixel=PIXEL, seed=index, **truth)
         columns = {"wave": one.wave, "flux": one.flux, "sigma": one.sigma}
         Table(columns).write(folder / f"{index}.fits")
         rows.append(f"q{index},{index}.fits,{z},-26.5\n")

@@ -99,3 +99,11 @@ def with_flux(spectrum: dampwing.Spectrum, flux: Array) -> dampwing.Spectrum:
     (segment,) = spectrum.segments
     changed = replace(segment, flux=np.where(spectrum.mask, 0.0, flux))
     return dampwing.Spectrum._from_segments([changed], spectrum.notes)
+
+
+def absorbed(
+    spectrum: dampwing.Spectrum, transmission: Array, rng: np.random.Generator
+) -> dampwing.Spectrum:
+    """A spectrum behind a smooth absorber, (pixels,), with new noise for that which it dims."""
+    lacking = np.where(spectrum.mask, 0.0, spectrum.sigma) * np.sqrt(1 - transmission**2)
+    return with_flux(spectrum, rng.normal(spectrum.flux * transmission, lacking))

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dampwing.calibration.mocks import Mock
+from dampwing import Fit
 from dampwing.inference.posterior import GridPosterior, fine_edges
 from dampwing.models.nodes import hat_weights
 from dampwing.units import Array
@@ -56,25 +55,11 @@ class Scores:
     poor_fit: Array
     log_likelihood: Array
 
-    def summary(self) -> dict[str, float]:
-        half_width = np.median(self.half_width, axis=0)
-        return {
-            "mocks": len(self.gain),
-            "c68": float(np.mean(self.credibility <= 0.68)),
-            "c95": float(np.mean(self.credibility <= 0.95)),
-            "gain": float(self.gain.mean()),
-            "gain_error": float(self.gain.std() / np.sqrt(len(self.gain))),
-            "half_width_x_hi": float(half_width[0]),
-            "half_width_log_tq": float(half_width[1]),
-            "poor_fit": float(self.poor_fit.mean()),
-        }
 
-
-def score(mocks: Iterable[Mock], **options: Any) -> Scores:
-    """Fit each mock on the grid; `options` go to `Mock.fit`."""
+def score(fits: Iterable[tuple[Fit, float, float]]) -> Scores:
+    """The scores of fits, each given with its mock's true x_HI and log t_Q."""
     rows = []
-    for mock in mocks:
-        fit, truth = mock.fit(**options), (mock.x_hi, mock.log_tq)
+    for fit, *truth in fits:
         posterior = FinePosterior(fit.x_hi, fit.log_tq, fit.log_likelihood)
         low, median, high = np.transpose(
             [posterior.quantiles(name, (0.16, 0.5, 0.84)) for name in ("x_hi", "log_tq")]

@@ -8,10 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dampwing.calibration.mocks import Mock
 from dampwing.errors import DampwingError
-from dampwing.models.continuum import BinnedContinuum
+from dampwing.models.continuum import BinnedContinuum, ContinuumModel
+from dampwing.spectra.binning.grid import Grid
 from dampwing.units import Array, to_wavelength
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What one mock is made of, each (pixels,), and the model of its continuum."""
+
+    continuum: Array
+    transmission: Array
+    sigma: Array
+    continuum_model: ContinuumModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +51,19 @@ def best_fit(model: BinnedContinuum, continuum: Array, width: Array) -> tuple[Ar
 
 
 def pseudo_transmission(
-    mocks: Sequence[Mock], wavelengths: Sequence[float], rng: np.random.Generator
+    mocks: Sequence[Parts], grid: Grid, wavelengths: Sequence[float], rng: np.random.Generator
 ) -> PseudoTransmission:
     """In the pixels that hold some rest `wavelengths`, from mocks of one x_HI and log t_Q.
 
     The noise is drawn afresh, at the mocks' median S/N, so that one Gaussian describes them all.
     """
-    if len(mocks) < 2 or len({(mock.x_hi, mock.log_tq) for mock in mocks}) > 1:
-        raise DampwingError("pseudo-transmission needs two or more mocks of one x_HI and log t_Q")
-    grid = mocks[0].binned.grid
     pixels = np.searchsorted(to_wavelength(grid.edges), wavelengths) - 1
     if np.any((pixels < 0) | (pixels >= len(grid))) or len(set(pixels)) < len(pixels):
         raise DampwingError("each wavelength must lie in its own pixel of the mocks' grid")
 
     normalised, continuum_error = [], np.zeros((len(pixels), len(pixels)))
     for mock in mocks:
-        model = mock.continuum_model.on_grid(grid, mock.shift)
+        model = mock.continuum_model.on_grid(grid)
         bias = 1 + model.residual_mean[pixels]
         smooth = best_fit(model, mock.continuum, grid.width)[1]
         normalised.append(mock.continuum[pixels] / (smooth[pixels] * bias))
@@ -64,7 +71,7 @@ def pseudo_transmission(
         continuum_error += factor.T @ factor + np.diag(model.residual_white[pixels] / bias**2)
 
     transmission = np.array([mock.transmission[pixels] for mock in mocks])
-    snr = np.median([(mock.continuum / mock.binned.sigma)[pixels] for mock in mocks], axis=0)
+    snr = np.median([(mock.continuum / mock.sigma)[pixels] for mock in mocks], axis=0)
     mean = transmission.mean(axis=0)
     return PseudoTransmission(
         grid.wavelength[pixels],

@@ -1,37 +1,26 @@
 """The sets of mocks that the modules share, and the scores of the fits to them."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from analysis.support import paper_mocks
+from analysis.support.paper_mocks import PaperMock
 from analysis.support.sizes import Sizes
-from analysis.support.skewers import SEED, skewer_file
-from dampwing.calibration.mocks import Mock, MockFactory
-from dampwing.calibration.skewers import ModelSkewers
-from dampwing.inference.likelihoods.paper_gaussian import as_gaussians
+from analysis.support.skewers import SEED, skewers
+from dampwing.forward.held_out import HeldOut, draw_held_out
 from dampwing.models.continuum_folds import Fold, paper_folds
-from dampwing.models.mixture import Mixture
-from dampwing.models.transmission import TransmissionModel, load_transmission_model
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import Array
 from recording import cached, science
 from validation.scoring import Scores, score
-from validation.skewers import SimulatedSkewers
+from validation.sightlines import Sightline
 
 AUDIT = (science.PAPER_MOCKS, science.PAPER_FIT)
 # The paper's pixels start at 1185 Å, 150 km/s blueward of ours; it quotes values in single ones.
 PAPER_GRID = Grid(Grid.uniform().edges - 150.0)
 NEGLIGIBLE = 1e-3  # the relative error left in a known continuum
-DEPTH_STEP = 0.05
-
-
-class GaussianizedSkewers(ModelSkewers):
-    """Draws from the paper's Gaussian in place of the mixture."""
-
-    def __init__(self, model):
-        super().__init__(model)
-        self._mixture_at = lru_cache(1)(lambda z, abs_mag: as_gaussians(model.at(z, abs_mag)))
 
 
 @dataclass(frozen=True)
@@ -39,7 +28,6 @@ class Ensemble:
     """By default, the paper's mocks. Mock n has the same x_HI and log t_Q in all of one split."""
 
     count: int
-    sightlines: int
     split: str = "test"
     shifts: bool = False
     continua: str = "real"  # or "known" to the fit, or "drawn" from the model
@@ -47,32 +35,42 @@ class Ensemble:
 
     @classmethod
     def of(cls, sizes: Sizes, **changes: object) -> "Ensemble":
-        return replace(cls(sizes.mocks, sizes.sightlines), **changes)
+        return replace(cls(sizes.mocks), **changes)
 
-    def factory(self, grid: Grid | None = None) -> MockFactory:
-        if self.gaussianized:
-            skewers = GaussianizedSkewers(transmission_model().coarsened)
-        else:
-            path = skewer_file(self.split, self.sightlines)
-            skewers = SimulatedSkewers(path, grid or Grid.uniform())
-        folds = _known_continua() if self.continua == "known" else paper_folds()
-        if not self.shifts:  # as in the paper, neither a mock nor its model has one
-            folds = [replace(fold, model=replace(fold.model, shift_sigma=0.0)) for fold in folds]
-        return MockFactory(skewers, real_continua=self.continua != "drawn", folds=folds)
+    def quasar(self, rng: np.random.Generator) -> HeldOut:
+        """A continuum, and the model that fits it."""
+        quasar = draw_held_out(rng, _folds(self.continua == "known", self.shifts))
+        if self.continua == "drawn":
+            return quasar._replace(continuum=(quasar.continuum[0], quasar.model.draw(rng)))
+        return quasar
 
-    def mocks(self, grid: Grid | None = None, **theta: float) -> list[Mock]:
-        factory, stream = self.factory(grid), int(self.split != "test")
-        seeds = ([SEED, stream, number] for number in range(self.count))
-        return [factory.draw(np.random.default_rng(seed), **theta) for seed in seeds]
+    def mock(self, skewer: Sightline, rng: np.random.Generator) -> PaperMock:
+        make = paper_mocks.gaussianized if self.gaussianized else paper_mocks.simulated
+        return make(skewer, self.quasar(rng), rng)
+
+    def mocks(self) -> list[PaperMock]:
+        stream = int(self.split != "test")
+        return [
+            self.mock(skewer, np.random.default_rng([SEED, stream, number]))
+            for number, skewer in enumerate(skewers(self.count, self.split))
+        ]
 
 
 @cached(AUDIT, science.PAPER_MIXTURE_FIT)
 def scored(ensemble: Ensemble, likelihood: str) -> tuple[Scores, Array]:
     """The scores, and the name of each mock's continuum."""
-    mocks = ensemble.mocks(transmission_model().grid if likelihood == "mixture" else None)
-    scores = score(mocks, likelihood=likelihood, transmission_model=transmission_model())
-    drawn = ensemble.continua == "drawn"
-    return scores, np.array([n if drawn else mock.continuum_name for n, mock in enumerate(mocks)])
+    mocks, drawn = ensemble.mocks(), ensemble.continua == "drawn"
+    scores = score((mock.fit(likelihood), mock.x_hi, mock.log_tq) for mock in mocks)
+    return scores, np.array([n if drawn else mock.quasar.name for n, mock in enumerate(mocks)])
+
+
+@cache
+def _folds(known: bool, shifts: bool) -> list[Fold]:
+    """Without `shifts`, as in the paper, neither a mock's lines nor its model's are shifted."""
+    folds = _known_continua() if known else list(paper_folds())
+    if shifts:
+        return folds
+    return [replace(fold, model=replace(fold.model, shift_sigma=0.0)) for fold in folds]
 
 
 def _known_continua() -> list[Fold]:
@@ -92,23 +90,3 @@ def _known_continua() -> list[Fold]:
             )
             folds.append(Fold(model, continuum[None], (name,), (source,)))
     return folds
-
-
-class _RememberingModel(TransmissionModel):
-    def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
-        # Mocks of one S/N differ little in depth, and the weights follow it slowly.
-        return self._at(z, abs_mag, round(depth / DEPTH_STEP) * DEPTH_STEP)
-
-    @lru_cache(16)  # noqa: B019 (its instances last as long as the run)
-    def _at(self, z: float, abs_mag: float, depth: float) -> Mixture:
-        return super().at(z, abs_mag, depth)
-
-
-def _recast(instance: object, kind: type) -> object:
-    return kind(**{field.name: getattr(instance, field.name) for field in fields(kind)})
-
-
-@cache
-def transmission_model() -> TransmissionModel:
-    """The paper's physics. Every mock is of one quasar, so few mixtures are worked out."""
-    return _recast(load_transmission_model(physics="paper"), _RememberingModel)

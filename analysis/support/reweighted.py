@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from analysis.support.ensembles import AUDIT, Ensemble, scored, transmission_model
+from analysis.support.ensembles import AUDIT, Ensemble, scored
+from analysis.support.paper_mocks import PaperMock
 from dampwing.calibration.coverage import Coverage
-from dampwing.calibration.mocks import Mock
 from dampwing.calibration.reweighting import weighted_quantiles
 from dampwing.inference.result import Fit
 from dampwing.models.continuum_folds import paper_folds
+from dampwing.models.transmission import load_transmission_model
 from dampwing.units import Array
 from recording import cached
 from validation.scoring import FinePosterior, Scores
@@ -25,14 +26,14 @@ def corrections(ensemble: Ensemble) -> dict[str, Coverage]:
 
 def cell_weights(log_likelihood: Array, correction: Coverage) -> tuple[Array, Array, Array]:
     """The centres of fine cells in x_HI and log t_Q, and each cell's mass after reweighting."""
-    model = transmission_model()
+    model = load_transmission_model(physics="paper")
     x_hi, log_tq, mass = FinePosterior(model.x_hi, model.log_tq, log_likelihood).refined()
     return x_hi, log_tq, correction.weights(mass, mass)
 
 
-def fit_with_weights(mock: Mock, correction: Coverage, draws: int) -> tuple[Fit, Array]:
+def fit_with_weights(mock: PaperMock, correction: Coverage, draws: int) -> tuple[Fit, Array]:
     """The Gaussian fit, and a weight for each of its draws."""
-    fit = mock.fit(likelihood="gaussian", draws=draws, transmission_model=transmission_model())
+    fit = mock.fit(draws=draws)
     density = RegularGridInterpolator((fit.x_hi, fit.log_tq), fit.posterior)(fit.draws.theta)
     return fit, correction.weights(density)
 

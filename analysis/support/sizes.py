@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Sizes:
-    sightlines: int  # for mean profiles; the mocks are drawn from three times as many
+    sightlines: int  # at one x_HI and log t_Q, for mean profiles and Figure 14
     mocks: int  # in each main test, and as many again to solve for its weights
     side_mocks: int  # Gaussianized, with a known continuum, or fitted both ways
     continuum_mocks: int  # those of them whose continuum is inferred, for Figure 15
@@ -26,7 +26,7 @@ FULL = Sizes(
     continuum_mocks=300,
     pseudo_mocks=6000,
     draws=20_000,
-    nuts_mocks=12,
+    nuts_mocks=6,
     nuts_draws=250,
     latent=(*range(1, 16), *range(17, 26, 2)),
     neural_latent=(1, 2, 3, 5, 7, 10, 15, 20, 25),

@@ -1,28 +1,30 @@
-"""Freshly simulated skewers of ULAS J1342+0928, from splits that no model was trained on."""
+"""Freshly simulated skewers of ULAS J1342+0928 under the paper's physics."""
 
-from pathlib import Path
+import numpy as np
 
-from dampwing.igm.settings import Settings
-from dampwing.igm.simulate import simulate_grid, simulate_range
-from recording import science
-from recording.cache import kept_file
+from dampwing.forward.instrument import blurred
+from dampwing.forward.mock import Curve, continued
+from dampwing.spectra.binning.grid import Grid
+from dampwing.units import Array, to_velocity
+from validation.sightlines import Sightline, Spread, sightlines
 
-J1342 = {"z": 7.5413, "abs_mag": -26.76}
-PAPER = Settings(physics="paper")
-# Used nowhere else, so nothing was tuned on these skewers' gas.
-GRID_SEED, SEED = 2025, 2026
-QUOTED_X_HI = (0.5, 1.0)  # where the paper quotes a mean over sightlines
-
-
-def runs_for(sightlines: int) -> int:
-    return 3 * max(sightlines, 100)
+SEED = 2027  # used nowhere else, so nothing was tuned on these skewers' gas
+FWHM = 100.0  # km/s; the paper's spectrograph
+FINE_EDGES = np.arange(-9_000.0, 150_000.0, 25.0)
 
 
-def skewer_file(split: str, sightlines: int) -> Path:
-    """Independent runs of "test" or "calibration"; for "grid", each sightline at QUOTED_X_HI."""
-    options = {"workers": 1, "settings": PAPER, **J1342}
-    if split == "grid":
-        options |= {"split": "test", "seed": GRID_SEED, "skewers": sightlines, "x_hi": QUOTED_X_HI}
-        return kept_file(simulate_grid, science.PAPER_SIMULATOR, **options)
-    options |= {"split": split, "seed": SEED, "runs": runs_for(sightlines)}
-    return kept_file(simulate_range, science.PAPER_SIMULATOR, **options)
+def skewers(count: int, split: str = "test", **truths: Spread) -> list[Sightline]:
+    """From a split that trained no model. `x_hi` and `log_tq` follow their priors unless given."""
+    return sightlines(count, SEED, physics="paper", split=split, **truths)
+
+
+def as_seen(skewer: Sightline, grid: Grid) -> Array:
+    """(pixels,): a skewer's transmission through the paper's spectrograph, in a grid's pixels."""
+    rest, values = skewer.transmission
+    fine = continued(Curve(to_velocity(rest), values), FINE_EDGES)
+    return blurred(FINE_EDGES, fine, grid.edges, FWHM)
+
+
+def profiles(count: int, x_hi: float, log_tq: float, grid: Grid) -> Array:
+    """(count, pixels): skewers of one x_HI and log t_Q, as seen."""
+    return np.array([as_seen(one, grid) for one in skewers(count, x_hi=x_hi, log_tq=log_tq)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dampwing.calibration.mocks import average_continuum
+from dampwing.forward.mock import Curve
 from dampwing.models.continuum import load_continuum_model, paper_continuum_model
 from dampwing.models.continuum_folds import held_out_folds, paper_folds
 from dampwing.models.profiles import FAR_WING_START
@@ -52,7 +52,7 @@ def fold_errors(qfa):
     """The same for the held-out continua at z < 4, which QFA may have been trained on."""
     for fold, linear in zip(held_out_folds(), paper_folds(), strict=True):
         for continuum in fold.continua:
-            flux = average_continuum(fold.model.velocity, continuum, GRID)
+            flux = Curve(fold.model.velocity, continuum).between(GRID.edges)
             yield errors_of(flux, np.full(len(GRID), FOLD_ERROR**-2), fold.model, linear.model, qfa)
 
 

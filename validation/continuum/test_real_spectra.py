@@ -25,11 +25,9 @@ def test_a_survey_of_injected_wings_is_unbiased():
 
 
 def test_a_survey_takes_wings_of_every_depth_in_no_order():
-    skewers = SimpleNamespace(
-        grid=SimpleNamespace(velocity=np.array([2_000.0])),
-        draw=lambda rng, *_: SimpleNamespace(transmission=rng.random(1)),
-    )
-    wings = injection.stratified_wings(skewers, 0.5, 200, np.random.default_rng(0))[:, 0]
+    rng, rest = np.random.default_rng(0), np.array([1230.0])
+    many = [SimpleNamespace(transmission=(rest, rng.random(1))) for _ in range(2000)]
+    wings = np.array([one.transmission[1][0] for one in injection.stratified(many, rng)])
     assert np.abs(np.sort(wings) - np.linspace(0, 1, 200)).max() < 0.035  # free draws: 0.06
     assert abs(np.corrcoef(wings, np.arange(200))[0, 1]) < 0.2
 

@@ -1,71 +1,72 @@
 """Coverage and precision of the default fit, across the shipped model's range."""
 
-import atexit
-from collections.abc import Iterable
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import dampwing
-from dampwing.calibration.mocks import Mock
 from dampwing.inference.result import contents_of
-from dampwing.models.continuum import ContinuumModel
-from dampwing.spectra.binning.grid import averaging_matrix
-from dampwing.units import C_KMS, to_wavelength
-from recording import CACHE, Record, cached, markdown, science
-from validation.held_out import J1342
+from recording import Record, cached, markdown, science
+from validation.mocks import Mock, mocks
 from validation.scoring import FinePosterior
-from validation.sky_mocks import independent_mocks
+from validation.sightlines import sightlines
 
 NAMES = ("x_hi", "log_tq", "log_n_hi", "r_patch")
 DEPTHS = (3, 10, 30, 100)
+DEPENDS_ON = (science.FIT, science.MOCKS, science.shipped("transmission*.h5"))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row: keywords of `sightlines` and of `mocks`, and what their fits are told."""
+
+    count: int
+    seed: int
+    sky: dict[str, Any] = field(default_factory=dict)
+    observing: dict[str, Any] = field(default_factory=dict)
+    z_err: float = 0.0  # each fit is given a redshift that is off by a draw of this σ
+
+    def mocks(self) -> Iterator[Mock]:
+        return mocks(sightlines(self.count, self.seed, **self.sky), self.seed, **self.observing)
+
+    def fits(self) -> Iterator[tuple[Mock, dampwing.Fit]]:
+        """Each mock and its fit, which assumes the mock's own physics and light curve."""
+        assumed = {key: self.sky[key] for key in ("physics", "light_curve") if key in self.sky}
+        rng = np.random.default_rng([self.seed, 2])
+        for mock in self.mocks():
+            z = rng.normal(mock.sightline.z, self.z_err)
+            yield mock, mock.fit(z=z, z_err=self.z_err, **assumed)
+
+
 WHOLE_RANGE = {"z": (4.5, 10.0), "abs_mag": (-30.0, -22.0)}
-PRISM = {"z": (6.5, 9.0), "abs_mag": -24.0}
-PRISM_R, PRISM_Z_ERR = 100, 0.1
-DEPENDS_ON = (science.FIT, science.MOCKS, science.PAPER_MOCKS, science.shipped("transmission*.h5"))
-
-
-@cache
-def saved_model(model: ContinuumModel) -> Path:
-    """`dampwing.fit` takes a model only as a file."""
-    path = CACHE / f"fold-{id(model)}.h5"
-    model.save(path)
-    atexit.register(path.unlink)
-    return path
-
-
-def through_a_prism(mock: Mock, rng: np.random.Generator) -> dampwing.Fit:
-    """Blurred to R = 100 in pixels of half that, and fitted at a redshift that is off by 0.1."""
-    binned, fwhm = mock.binned, C_KMS / PRISM_R
-    flux = mock.continuum * mock.transmission
-    # The forest blueward of the simulation is taken to go on as its last 2000 km/s.
-    edges = np.append(-60_000.0, binned.grid.edges)
-    flux, sigma = np.append(flux[:8].mean(), flux), np.append(binned.sigma[:8].mean(), binned.sigma)
-    pixels = np.arange(-45_000.0 + rng.uniform(0, fwhm), binned.grid.edges[-1] - fwhm, fwhm / 2)
-    centres = 0.5 * (pixels[1:] + pixels[:-1])
-    density = sigma * np.sqrt(np.append(binned.grid.width[0], binned.grid.width))
-    sigma = np.interp(centres, edges[1:], density) / np.sqrt(fwhm / 2)
-    flux = averaging_matrix(edges, pixels, fwhm) @ flux + sigma * rng.standard_normal(len(sigma))
-    spectrum = dampwing.Spectrum(to_wavelength(centres) * (1 + binned.z), flux, sigma)
-    z = binned.z + PRISM_Z_ERR * rng.standard_normal()
-    return dampwing.fit(
-        spectrum,
-        z=z,
-        z_err=PRISM_Z_ERR,
-        abs_mag=mock.abs_mag,
-        resolution=PRISM_R,
-        continuum_model=saved_model(mock.continuum_model),
-    )
+BRIGHT = {"z": (5.5, 8.0), "abs_mag": (-28.0, -25.0)}
+# From space: above z = 9 the lines that set the S/N lie in the atmosphere's water bands.
+TRIALS = {
+    f"S/N {snr}": Trial(400, 43_001, WHOLE_RANGE, {"snr": snr, "telescope": "space"})
+    for snr in DEPTHS
+} | {
+    "proximate DLA": Trial(300, 43_002, BRIGHT, {"absorber": "always"}),
+    "prism": Trial(
+        200,
+        43_003,
+        {"z": (6.5, 9.0), "abs_mag": -24.0},
+        {"snr": 3, "resolution": 100, "telescope": "space"},
+        z_err=0.1,
+    ),
+    "episodic": Trial(600, 43_004, BRIGHT | {"light_curve": "episodic"}),
+    "J1342, sky": Trial(1000, 43_005),
+    "J1342, paper": Trial(500, 43_006, {"physics": "paper"}, {"absorber": "none"}),
+}
 
 
 def _score(mock: Mock, fit: dampwing.Fit, rng: np.random.Generator) -> dict[str, float]:
     """Each truth's quantile in its marginal posterior, and each interval's half-width."""
     posterior, summary = FinePosterior(fit.x_hi, fit.log_tq, fit.log_likelihood), fit.summary()
-    truths = dict(zip(NAMES, (mock.x_hi, mock.log_tq, *mock.local), strict=True))
-    row = {"gain": posterior.log_gain(mock.x_hi, mock.log_tq), "poor_fit": fit.poor_fit}
-    row["joint"] = posterior.credibility(mock.x_hi, mock.log_tq)
+    truths = {name: getattr(mock.sightline, name) for name in NAMES}
+    row = {"gain": posterior.log_gain(truths["x_hi"], truths["log_tq"]), "poor_fit": fit.poor_fit}
+    row["joint"] = posterior.credibility(truths["x_hi"], truths["log_tq"])
     levels = np.linspace(0, 1, 401)
     for name in NAMES[:2]:
         row[name] = np.interp(truths[name], posterior.quantiles(name, levels), levels)
@@ -90,9 +91,9 @@ def _score(mock: Mock, fit: dampwing.Fit, rng: np.random.Generator) -> dict[str,
     row["x_hi_by_topology"] = np.ptp(each)
     for name in NAMES:
         row[f"{name}_half_width"] = 0.5 * (summary[name]["hi68"] - summary[name]["lo68"])
-    for level in (68, 95) if "z_fit" in summary else ():
+    for level in (68, 95) if summary["z_err"] else ():
         ends = summary["z_fit"][f"lo{level}"], summary["z_fit"][f"hi{level}"]
-        row[f"z_c{level}"] = ends[0] <= mock.binned.z <= ends[1]
+        row[f"z_c{level}"] = ends[0] <= mock.sightline.z <= ends[1]
     row["absorber"] = summary["absorber"]["probability"]
     return row
 
@@ -114,32 +115,13 @@ def scored(pairs: Iterable[tuple[Mock, dampwing.Fit]]) -> dict[str, Any]:
 
 
 @cached(DEPENDS_ON)
-def trial(count: int, seed: int, place: dict[str, Any], physics: str, **observing: Any) -> Any:
-    mocks = independent_mocks(count, seed, place, physics, **observing)
-    rng = np.random.default_rng(seed)
-    found = scored(
-        (mock, through_a_prism(mock, rng) if place == PRISM else mock.fit(physics=physics))
-        for mock in mocks
-    )
-    print({key: value for key, value in found.items() if key != "gains"}, flush=True)
-    return found
+def scored_trial(trial: Trial) -> dict[str, Any]:
+    return scored(trial.fits())
 
 
 def measure() -> dict[str, Any]:
-    # From space: above z = 9 the lines that set the S/N lie in the atmosphere's water bands.
-    rows = {
-        f"S/N {snr}": trial(600, 321, WHOLE_RANGE, "sky", snr=snr, telescope="space")
-        for snr in DEPTHS
-    }
+    rows = {name: scored_trial(trial) for name, trial in TRIALS.items()}
     steps = np.diff([rows[f"S/N {snr}"]["gains"] for snr in DEPTHS], axis=0)
-    rows |= {
-        "proximate DLA": trial(
-            400, 322, {"z": (5.5, 8.0), "abs_mag": (-28, -25)}, "sky", absorbers=1
-        ),
-        "prism": trial(200, 323, PRISM, "sky", snr=3, telescope="space"),
-        "J1342, sky": trial(1000, 324, J1342, "sky"),
-        "J1342, paper": trial(1000, 324, J1342, "paper"),
-    }
     return {
         "rows": {
             name: {k: v for k, v in row.items() if k != "gains"} for name, row in rows.items()

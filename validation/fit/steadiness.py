@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 import dampwing
-from dampwing.calibration.mocks import Mock
 from dampwing.units import LYA, to_velocity
 from data_manifest.quasars import real_quasars
 from recording import Record, science
-from validation.sky_mocks import independent_mocks
+from validation.mocks import mocks
+from validation.sightlines import sightlines
 
-NUDGE = 0.01
+NUDGE, SEED = 0.01, 45_000
 PLACE = {"z": (5.7, 8.0), "abs_mag": (-28.0, -25.0)}
 SIMULATED = {"sky": 100, "paper": 50}
 ANALYTIC = 50
@@ -21,12 +21,6 @@ ANALYTIC = 50
 
 def median(fit: dampwing.Fit) -> float:
     return fit.summary()["x_hi"]["median"]
-
-
-def move_of_mock(mock: Mock, rng: np.random.Generator, z_err: float) -> float:
-    one = mock.binned
-    nudged = replace(mock, binned=replace(one, flux=rng.normal(one.flux, NUDGE * one.sigma)))
-    return median(nudged.fit(z_err=z_err)) - median(mock.fit(z_err=z_err))
 
 
 def move_of_spectrum(
@@ -56,12 +50,12 @@ def analytic(z: float, rng: np.random.Generator) -> dampwing.Spectrum:
 def measure() -> dict[str, Any]:
     rng, moves = np.random.default_rng(41), {}
     for physics, count in SIMULATED.items():
-        mocks = [
-            mock
-            for snr in (5, 30)
-            for mock in independent_mocks(count // 2, 410 + snr, PLACE, physics, snr=snr)
-        ]
-        moves[physics] = [move_of_mock(m, rng, 0.01 * (n % 4 == 0)) for n, m in enumerate(mocks)]
+        moves[physics] = []
+        for snr in (5, 30):
+            sky = sightlines(count // 2, SEED + snr, physics=physics, **PLACE)
+            for n, mock in enumerate(mocks(sky, SEED + snr, snr=snr)):
+                known = {"z": sky[n].z, "abs_mag": sky[n].abs_mag, "z_err": 0.01 * (n % 4 == 0)}
+                moves[physics].append(move_of_spectrum(mock.spectrum, rng, **known))
     moves["analytic"] = [
         move_of_spectrum(analytic(z, rng), rng, z=z, abs_mag=-26.5, z_err=0.01 * (n % 4 == 0))
         for n, z in enumerate(rng.uniform(*PLACE["z"], ANALYTIC))
@@ -88,4 +82,4 @@ def table(found: dict[str, Any]) -> str:
     )
 
 
-RECORD = Record(measure, (science.FIT, science.MOCKS, science.PAPER_MOCKS, science.QUASARS), table)
+RECORD = Record(measure, (science.FIT, science.MOCKS, science.QUASARS), table)

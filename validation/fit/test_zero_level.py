@@ -7,7 +7,7 @@ import pytest
 import dampwing
 from validation.fit import zero_level
 from validation.fit.test_coverage import assert_covers
-from validation.held_out import J1342
+from validation.sightlines import J1342
 
 
 @pytest.mark.parametrize(("key", "limit"), [("mean_move", 0.02), ("worst_move", 0.08)])

@@ -1,26 +1,26 @@
 """The same mocks with and without a zero level of -10% to +30% of the continuum."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from recording import Record, science
 from validation.fit.coverage import scored
-from validation.sky_mocks import independent_mocks
+from validation.mocks import mocks, with_flux
+from validation.sightlines import sightlines
 
 LEVELS = (-0.1, 0.3)
 PLACE = {"z": (5.0, 8.0), "abs_mag": (-28.0, -25.0)}
+SEED = 44_000
 MOCKS = {5: 100, 10: 100, 30: 100}  # at each S/N
 
 
 def measure() -> dict[str, Any]:
     rng, pairs, moves, errors = np.random.default_rng(42), [], [], []
     for snr, count in MOCKS.items():
-        for mock in independent_mocks(count, 420 + snr, PLACE, snr=snr):
-            one, level = mock.binned, rng.uniform(*LEVELS)
-            unit = np.interp(1285.0, one.grid.wavelength, mock.continuum)
-            fit = replace(mock, binned=replace(one, flux=one.flux + level * unit)).fit()
+        for mock in mocks(sightlines(count, SEED + snr, **PLACE), SEED + snr, snr=snr):
+            level, unit = rng.uniform(*LEVELS), np.interp(1285.0, *mock.quasar.continuum)
+            fit = mock.fit(with_flux(mock.spectrum, mock.spectrum.flux + level * unit))
             found, clean = fit.summary(), mock.fit().summary()
             pairs.append((mock, fit))
             moves.append(abs(found["x_hi"]["median"] - clean["x_hi"]["median"]))

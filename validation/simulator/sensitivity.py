@@ -4,19 +4,14 @@ Mocks from two simulations that differ in one thing, with the same gas, continua
 default fit.
 """
 
-import tempfile
-from pathlib import Path
-
-import h5py
 import numpy as np
 
-from dampwing.igm.settings import Settings
-from dampwing.igm.simulate import simulate_range
 from recording import Record, science
-from validation import held_out
+from validation.mocks import mocks
 from validation.scoring import score
+from validation.sightlines import sightlines
 
-RUNS, MOCKS = 384, 200
+MOCKS, SEED = 150, 47_000
 FIDUCIAL = {"background": 0.0, "temperature": 0.0, "topology": "fiducial"}
 
 # What each simulation changes.
@@ -38,25 +33,9 @@ COMPARISONS = {
 }
 
 
-def simulate(path, z=held_out.J1342["z"], **changes):
-    options = {
-        "runs": RUNS,
-        "seed": 78,
-        "split": "test",
-        "settings": Settings(**FIDUCIAL | changes),
-    }
-    simulate_range(path, z=z, abs_mag=held_out.J1342["abs_mag"], workers=1, **options)
-
-
-def drop_the_same_runs(paths):
-    """A DLA in one file leaves the run out of all, so that mocks pair up."""
-    dropped = False
-    for path in paths:
-        with h5py.File(path) as file:
-            dropped |= file["proximate_dla"][()].astype(bool)
-    for path in paths:
-        with h5py.File(path, "r+") as file:
-            file["proximate_dla"][:] = dropped
+def scored(changes):
+    each = mocks(sightlines(MOCKS, SEED, **FIDUCIAL | changes), SEED, absorber="none")
+    return score((mock.fit(), mock.sightline.x_hi, mock.sightline.log_tq) for mock in each)
 
 
 def shift(before, after):
@@ -74,12 +53,7 @@ def shift(before, after):
 
 
 def measure():
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {name: Path(folder) / f"{name}.h5" for name in SIMULATIONS}
-        for name, changes in SIMULATIONS.items():
-            simulate(paths[name], **changes)
-        drop_the_same_runs(paths.values())
-        scores = {name: score(held_out.mocks(path, MOCKS)) for name, path in paths.items()}
+    scores = {name: scored(changes) for name, changes in SIMULATIONS.items()}
     return {name: shift(scores[a], scores[b]) for name, (a, b) in COMPARISONS.items()}
 
 

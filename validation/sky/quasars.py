@@ -15,6 +15,7 @@ from dampwing.storage import atomic_path
 from data_manifest.quasars import RealQuasar, real_quasars
 from recording import ROOT, Behaviour, Record, science
 from validation import pooling
+from validation.moving import moved
 from validation.sky.observed import darkest
 from validation.sky.tables import MOREY_LOG_TQ, TABLES
 from validation.surveys.history import POPULATION
@@ -22,6 +23,7 @@ from validation.surveys.history import POPULATION
 PICTURES = ROOT / "docs" / "images"
 IONIZED = (4.4, 5.4)  # redshifts at which x_HI is known to be 0
 BINS = (*IONIZED, 6.2, 6.7, 8.0)
+MOVED_TO = 7.0
 PULL_AT = 0.1  # a quasar's pull is its ln L at this x_HI, less that at 0
 # In their folder of spectra, but not among their 15.
 NOT_MOREYS = ("PSOJ231-20", "PSOJ009-10", "PSOJ065-19", "J1207+0630")
@@ -70,6 +72,28 @@ def null(fits: Fits) -> dict[str, Any]:
         "with_poor_fits": pooling.verdict(together),
         "pull_at": PULL_AT,
         "pulls": dict(sorted(pulls.items(), key=lambda pair: -pair[1])),
+    }
+
+
+def moved_null(fits: Fits) -> dict[str, Any]:
+    """The same quasars taken to lie at MOVED_TO, where their forests are far too bright.
+
+    They must not read as neutral with no flag, nor together rule out ionized gas.
+    """
+    clean = [one for one in real_quasars("xqz5") if one.clean and one in fits]
+    refitted = []
+    for one in clean:
+        z_err = fits[one].summary()["z_err"] * (1 + MOVED_TO) / (1 + fits[one].z)
+        spectrum = moved(one.spectrum(), fits[one], MOVED_TO)
+        refitted.append(dampwing.fit(spectrum, z=MOVED_TO, z_err=z_err, abs_mag=one.abs_mag))
+    outside = np.array(["outside_model" in fit.flags for fit in refitted])
+    neutral = np.array([fit.summary()["x_hi"]["lo95"] > 0.1 for fit in refitted])
+    together = pooling.in_one_universe(map(pooling.log_likelihood_by_universe, refitted))
+    return pooling.verdict(together) | {
+        "z": MOVED_TO,
+        "quasars": len(refitted),
+        "outside": int(outside.sum()),
+        "neutral_unflagged": int((neutral & ~outside).sum()),
     }
 
 
@@ -128,6 +152,7 @@ def measure() -> dict[str, Any]:
         "fits": entries,
         "pictured": [one.name for one in fits if one.z > IONIZED[1]],
         "null": null(fits),
+        "moved": moved_null(fits),
         "history": {part: history.summary()[part] for part in parts},
         "morey": {part: lifetimes.summary()[part] for part in parts}
         | {"sample": [one.name for one in moreys_sample()]},

@@ -32,13 +32,16 @@ def pairs(found: Found) -> dict[tuple[str, str], float]:
 
 def null(found: Found) -> str:
     null, whole = found["null"], found["null"]["with_poor_fits"]
-    pulls = null["pulls"].values()
+    pulls, moved = null["pulls"].values(), found["moved"]
     return (
         f"XQz5 has {null['clean']} clean quasars at z = 4.5 to 5.3 whose spectra are public as "
         f"reduced. The {null['used']} that are not poor fits give x_HI {wide(null['x_hi'])} at "
-        f"95%. With all of them, the likelihood peaks at {whole['peak']:.2f}. Taken singly, "
+        f"95%. With all of them, the likelihood peaks at {whole['peak']:.2f}, and the limit under "
+        f"a flat prior is {whole['upper95']:.3f}. Taken singly, "
         f"{sum(pull > 0 for pull in pulls)} prefer x_HI = {null['pull_at']:g} to 0, by at most "
-        f"{max(pulls):.1f} in ln L.\n"
+        f"{max(pulls):.1f} in ln L. Moved to z = {moved['z']:g}, {moved['outside']} are flagged "
+        f"as outside the model, {moved['neutral_unflagged'] or 'none'} read as neutral with no "
+        f"flag, and together their ln L at 0 is {moved['zero_below_peak']:.1f} below its peak.\n"
     )
 
 

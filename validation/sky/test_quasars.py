@@ -36,9 +36,21 @@ def test_the_null_holds_with_every_clean_quasar_kept(found):
     assert found["null"]["with_poor_fits"]["zero_below_peak"] < 3
 
 
+def test_the_limit_is_under_a_tenth_with_a_flat_prior_and_every_clean_quasar(found):
+    assert found["null"]["with_poor_fits"]["upper95"] < 0.1
+
+
+def test_moved_to_another_epoch_they_read_as_ionized_or_are_flagged(found):
+    assert found["moved"]["quasars"] == 20
+    assert found["moved"]["neutral_unflagged"] == 0
+    assert found["moved"]["zero_below_peak"] < 3
+
+
 def test_the_null_holds_when_it_is_fitted_afresh(data_dir):
     fits = {one: quasars.fit_of(one) for one in real_quasars("xqz5") if one.clean}
-    assert quasars.null(fits)["with_poor_fits"]["zero_below_peak"] < 3
+    together = quasars.null(fits)["with_poor_fits"]
+    assert together["zero_below_peak"] < 3
+    assert together["upper95"] < 0.1
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=" ".join)

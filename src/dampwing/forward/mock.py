@@ -82,7 +82,7 @@ def make_mock(
     velocity = edges[:-1] + STEP / 2
     level = np.interp(NORMALISED_AT, continuum.velocity, continuum.values)
     light = np.interp(velocity, continuum.velocity, continuum.values / level)
-    light *= _continued(transmission, edges)
+    light *= continued(transmission, edges)
     if dla is not None:
         light *= dla.wing(velocity) * dla.metal_lines(velocity)
     segment = instrument.observe(edges, light, span, z, abs_mag, rng)
@@ -94,7 +94,7 @@ def make_mock(
     return Spectrum._from_segments([segment], [note.replace("the space", "space")])
 
 
-def _continued(transmission: Curve, edges: Array) -> Array:
+def continued(transmission: Curve, edges: Array) -> Array:
     """(edges - 1,): the transmission, with its forest carried blueward and its wing redward."""
     velocity, values = transmission.velocity, transmission.values
     centres, found = edges[:-1] + STEP / 2, transmission.between(edges)

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from analysis.methods.pseudo_transmission import best_fit, pseudo_transmission
-from dampwing.calibration.mocks import Mock
+from analysis.methods.pseudo_transmission import Parts, best_fit, pseudo_transmission
 from dampwing.errors import DampwingError
 from dampwing.models.continuum import ContinuumModel
-from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import Grid
 
 GRID = Grid(np.arange(-2000.0, 2001.0, 500.0))
@@ -30,9 +26,7 @@ def make_mocks(transmissions, rng, snr=20.0):
     mocks = []
     for transmission in transmissions:
         continuum = rng.uniform(0.5, 2) * MODEL.draw(rng)
-        flux, sigma = continuum * transmission, continuum / snr
-        binned = BinnedSpectrum(GRID, 7.5, GRID.velocity, flux, sigma, sigma > 0)
-        mocks.append(Mock(binned, 0.5, 6.0, -27.0, continuum, transmission, 0.0, "drawn", MODEL))
+        mocks.append(Parts(continuum, transmission, continuum / snr, MODEL))
     return mocks
 
 
@@ -40,7 +34,7 @@ def test_gaussian_transmission_fills_the_contours_as_they_say():
     rng = np.random.default_rng(0)
     # Noise, transmission and continuum each give about a third of the variance.
     transmissions = 0.7 + 0.04 * rng.normal(size=(COUNT, 1)) + 0.03 * rng.normal(size=(COUNT, 8))
-    result = pseudo_transmission(make_mocks(transmissions, rng), PAIR, rng)
+    result = pseudo_transmission(make_mocks(transmissions, rng), GRID, PAIR, rng)
     assert result.samples.mean(axis=0) == pytest.approx(result.mean, abs=0.006)
     assert np.cov(result.samples.T) == pytest.approx(result.covariance, rel=0.1, abs=4e-4)
     for mass in (0.68, 0.95):
@@ -50,7 +44,7 @@ def test_gaussian_transmission_fills_the_contours_as_they_say():
 def test_a_tail_to_high_transmission_overfills_the_inner_contour():
     rng = np.random.default_rng(1)
     mocks = make_mocks(0.05 * rng.lognormal(size=(1000, 8)), rng, snr=100.0)
-    assert pseudo_transmission(mocks, PAIR, rng).inside(0.68).mean() > 0.8
+    assert pseudo_transmission(mocks, GRID, PAIR, rng).inside(0.68).mean() > 0.8
 
 
 def test_best_fit_recovers_the_norm_and_the_coefficients():
@@ -60,11 +54,9 @@ def test_best_fit_recovers_the_norm_and_the_coefficients():
     assert smooth == pytest.approx(continuum)
 
 
-def test_refuses_mixed_parameters_and_wavelengths_without_a_pixel_each():
+def test_refuses_wavelengths_without_a_pixel_each():
     rng = np.random.default_rng(2)
     first, second = make_mocks(np.ones((2, 8)), rng)
-    with pytest.raises(DampwingError, match="one x_HI"):
-        pseudo_transmission([first, replace(second, x_hi=0.6)], PAIR, rng)
     for wavelengths in ([1100.0, 1215.0], [1215.0, 1300.0], [1215.0, 1215.1]):
         with pytest.raises(DampwingError, match="its own pixel"):
-            pseudo_transmission([first, second], wavelengths, rng)
+            pseudo_transmission([first, second], GRID, wavelengths, rng)
