@@ -1,6 +1,6 @@
 """Seeded mock quasars for tests, made by the public `Model`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from dampwing.inference.setting_up import set_up
 from dampwing.models.continuum import ContinuumModel, load_continuum_model
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import Grid
 from dampwing.spectra.prepare import prepare
 from dampwing.units import to_velocity
 
@@ -62,10 +61,12 @@ def make_mock(
     wave, (light,) = model.draw_continuum(size=1, seed=seed)
     curves = {"continuum": (wave, light), "transmission": (rest, profile)}
     spectrum = model.mock(**place, **curves, seed=seed, **observing)
-    grid = load_transmission_model().grid if fine else Grid.uniform()
+    grid = (load_transmission_model() if fine else load_transmission_model().coarsened).grid
     truths = [Curve(to_velocity(at), values).between(grid.edges) for at, values in curves.values()]
-    binned, abs_mag = prepare(spectrum, place["z"], grid), place["abs_mag"]
-    return Mock(spectrum, binned, x_hi, log_tq, abs_mag, *truths, continuum_model)
+    # Tests change the binned flux, so nothing is kept that was read from the finer pixels.
+    unread = {"metals": None, "black": None, "telluric": None, "files": ()}
+    binned = replace(prepare(spectrum, place["z"], grid), **unread)
+    return Mock(spectrum, binned, x_hi, log_tq, place["abs_mag"], *truths, continuum_model)
 
 
 def inputs_of(mock, binned=None, *, likelihood="mixture", z=None, z_err=0.0, **assumed):

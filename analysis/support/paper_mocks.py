@@ -53,11 +53,18 @@ def in_pixels(quasar: HeldOut, grid: Grid) -> Array:
 
 
 def simulated(skewer: Sightline, quasar: HeldOut, rng: np.random.Generator) -> PaperMock:
-    """The mock that `Model.mock` makes of a simulated skewer."""
-    instrument = {"resolution": C_KMS / FWHM, "pixel": PIXEL}
-    seed = int(rng.integers(2**32))
-    spectrum = observe(skewer, seed, quasar=quasar, absorber="none", **instrument).spectrum
-    return PaperMock(spectrum, skewer.x_hi, skewer.log_tq, quasar, as_seen(skewer, GRID))
+    """What `Model.mock` makes of a simulated skewer, with the noise of the paper's pixels.
+
+    The paper sets its S/N in pixels too wide to see between the sky's lines. The same S/N in
+    narrower ones is a shorter exposure, whose forest is twice as noisy.
+    """
+    instrument = {"resolution": C_KMS / FWHM, "pixel": PIXEL, "snr": 1e6, "telescope": "space"}
+    seed, transmission = int(rng.integers(2**32)), as_seen(skewer, GRID)
+    noiseless = observe(skewer, seed, quasar=quasar, absorber="none", **instrument).spectrum
+    wide = np.searchsorted(GRID.edges[1:-1], to_velocity(noiseless.wave / (1 + skewer.z)))
+    sigma = pixel_noise(in_pixels(quasar, GRID) * transmission, GRID) * np.sqrt(GRID.width / PIXEL)
+    spectrum = _with_noise(noiseless.wave, noiseless.flux, sigma[wide], rng)
+    return PaperMock(spectrum, skewer.x_hi, skewer.log_tq, quasar, transmission)
 
 
 def gaussianized(skewer: Sightline, quasar: HeldOut, rng: np.random.Generator) -> PaperMock:
@@ -70,18 +77,22 @@ def gaussianized(skewer: Sightline, quasar: HeldOut, rng: np.random.Generator) -
     column = draw_neighbour(gaussians.log_tq, np.array([skewer.log_tq]), rng)
     (transmission,) = gaussians.draw(row * len(gaussians.log_tq) + column, rng)
     flux = in_pixels(quasar, GRID) * transmission
-    sigma = pixel_noise(flux, GRID)
-    wave = GRID.wavelength * (1 + J1342["z"])
-    blur = LineSpread("the paper", np.full(len(wave), C_KMS / FWHM))
-    noisy = rng.normal(flux, sigma)
-    segment = Segment(wave, noisy, sigma, atmosphere="corrected", line_spread=blur)
-    spectrum = dampwing.Spectrum._from_segments([segment])
+    spectrum = _with_noise(GRID.wavelength * (1 + skewer.z), flux, pixel_noise(flux, GRID), rng)
     return PaperMock(spectrum, skewer.x_hi, skewer.log_tq, quasar, transmission)
 
 
 def pixel_noise(flux: Array, grid: Grid) -> Array:
     """(pixels,): the errors of a mock whose noiseless `flux` is about 1 at 1285 Å."""
     return noise_sigma(to_wavelength(grid.edges) * (1 + J1342["z"]), flux, **J1342)
+
+
+def _with_noise(
+    wave: Array, flux: Array, sigma: Array, rng: np.random.Generator
+) -> dampwing.Spectrum:
+    """The errors already allow for the atmosphere, so a fit is to make no more of its bands."""
+    blur = LineSpread("the paper", np.full(len(wave), C_KMS / FWHM))
+    segment = Segment(wave, rng.normal(flux, sigma), sigma, atmosphere="space", line_spread=blur)
+    return dampwing.Spectrum._from_segments([segment])
 
 
 @cache

@@ -86,8 +86,8 @@ def test_the_stack_holds_its_own_mocks_and_not_others(history):
     pulls = (stack.observed - stack.replicas.mean(axis=0)) / stack.replicas.std(axis=0)
     assert stack.count == 9 and np.nanmax(np.abs(pulls)) < 4
     ionized = np.mean([make_mock(seed, 0.0, 7.0).transmission for seed in range(9)], axis=0)
-    at_lya = np.abs(stack.velocity).argmin()
-    assert ionized[at_lya] > stack.replicas[:, at_lya].max()
+    wing = np.abs(stack.velocity - 750).argmin()  # clear of the forest, which dims ionized gas too
+    assert ionized[wing] > stack.replicas[:, wing].max()
 
 
 def test_a_released_fit_combines_with_a_note_of_what_it_lacks(fits):

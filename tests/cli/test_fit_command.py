@@ -97,7 +97,7 @@ def test_an_apparent_magnitude_may_replace_the_absolute(spectrum, capsys):
 def test_a_refusal_is_one_line_and_status_two(spectrum, tmp_path, capsys, arguments, cause):
     (tmp_path / "empty.txt").touch()
     (tmp_path / "junk.fits").write_bytes(np.random.default_rng(0).bytes(4000))
-    np.savetxt("red.txt", np.loadtxt(spectrum)[80:], header="wave flux sigma")
+    np.savetxt("red.txt", np.loadtxt(spectrum)[800:], header="wave flux sigma")
     assert main(["fit", *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line

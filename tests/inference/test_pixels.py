@@ -9,6 +9,7 @@ import dampwing
 from dampwing.inference.posterior import QUANTILES
 from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.grid import FINE_PIXEL, Grid, averaging_matrix
+from dampwing.spectra.prepare import prepare
 from dampwing.storage import SHIPPED
 from dampwing.units import to_velocity
 from tests.quasars import QUASAR, make_mock
@@ -62,9 +63,12 @@ def test_a_mock_in_an_instruments_pixels_fits_as_it_does_averaged_by_hand():
     count, flux, variance = (
         np.bincount(pixel, values)[1 : len(edges)] for values in (None, seen.flux, seen.sigma**2)
     )
-    # The rest of `binned` is kept, such as the absence of metal lines, which only fine pixels show.
-    # So both fits marginalise the default absorber with one prior.
-    by_hand = replace(mock.binned, flux=flux / count, sigma=np.sqrt(variance) / count)
+    # Only fine pixels can show that no metal lines are there, which makes a DLA less likely.
+    # So the averaged mock is told the same, and both marginalise the default absorber.
+    metals = prepare(seen, QUASAR["z"]).metals
+    by_hand = replace(
+        mock.binned, flux=flux / count, sigma=np.sqrt(variance) / count, metals=metals
+    )
     found = dampwing.fit(seen, **QUASAR).summary()
     expected = replace(mock, binned=by_hand).fit().summary()
     assert found["absorber"]["probability"] > 0

@@ -11,7 +11,7 @@ from tests.quasars import inputs_of, make_mock
 
 
 def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture"):
-    mock = make_mock(snr=snr, fine=True)
+    mock = make_mock(snr=snr, fine=True, telescope="space")
     one = mock.binned
     good = one.good & (forest | (one.velocity > 0))
     one = replace(one, good=good, flux=unit * one.flux, sigma=unit * one.sigma)

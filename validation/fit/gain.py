@@ -17,6 +17,7 @@ from validation.scoring import FinePosterior
 from validation.sightlines import J1342
 
 RELEASE = "0.3.0"
+PHYSICS = ("sky", "paper")
 
 
 @cached(science.MOCKS)
@@ -25,7 +26,7 @@ def released_gains(trial: Trial) -> list[float]:
     requests, truths = [], []
     for mock in trial.mocks():
         (one,) = mock.spectrum.segments
-        known = J1342 | {"resolution": one.resolution}
+        known = J1342 | {"resolution": one.resolution, "physics": trial.sky.get("physics", "sky")}
         requests.append(((one.wave, one.flux, one.sigma), one.atmosphere, mock.quasar.name, known))
         truths.append((mock.sightline.x_hi, mock.sightline.log_tq))
     answer = subprocess.run(
@@ -39,9 +40,7 @@ def released_gains(trial: Trial) -> list[float]:
     return [FinePosterior(*grid).log_gain(*truth) for grid, truth in grids]
 
 
-def measure(**changes: Any) -> dict[str, Any]:
-    """`changes` go to the trial, such as a smaller `count`. Its fits are `fit.coverage`'s."""
-    trial = replace(TRIALS["J1342, sky"], **changes)
+def compared(trial: Trial) -> dict[str, Any]:
     now, then = scored_trial(trial)["gains"], np.array(released_gains(trial))
     change, turn = now - then, len(INSTRUMENTS)
     return {
@@ -54,10 +53,16 @@ def measure(**changes: Any) -> dict[str, Any]:
     }
 
 
+def measure(**changes: Any) -> dict[str, Any]:
+    """`changes` go to each trial, such as a smaller `count`. Today's fits are `fit.coverage`'s."""
+    return {name: compared(replace(TRIALS[f"J1342, {name}"], **changes)) for name in PHYSICS}
+
+
 def table(found: dict[str, Any]) -> str:
+    sky, paper = ("{change:+.3f} ± {error:.3f}".format(**found[name]) for name in PHYSICS)
     return (
-        "On the {mocks} mocks of J1342 above, the gain differs from release {version}'s by "
-        "{change:+.3f} ± {error:.3f} nats.\n".format(version=RELEASE, **found)
+        f"On those mocks of J1342, the gain differs from that of the model in release {RELEASE} by "
+        f"{sky} nats under `sky`, and by {paper} under `paper`.\n"
     )
 
 

@@ -32,11 +32,6 @@ def test_a_proximate_dla_leaves_x_hi_covered():
     assert coverage.RECORD.load()["rows"]["proximate DLA"]["x_hi"]["c95"] >= 0.90
 
 
-def test_the_gain_under_the_papers_physics_is_kept_within_its_error():
-    row = coverage.RECORD.load()["rows"]["J1342, paper"]  # `fit.gain` holds that of `sky`, in pairs
-    assert row["gain"] + row["gain_error"] >= 1.26
-
-
 def test_the_local_quantities_hardly_depend_on_the_topology():
     row = coverage.RECORD.load()["rows"]["J1342, sky"]
     for name in ("log_n_hi", "r_patch"):

@@ -78,7 +78,7 @@ def test_draws_scatter_about_the_conditional_mean_and_follow_the_data():
 def test_continuum_draws_hold_the_truth_as_often_as_they_say():
     pulls = []
     for seed in range(30):
-        mock = make_mock(seed, x_hi=None, log_tq=None)
+        mock = make_mock(seed, *np.random.default_rng(seed).uniform((0, 3), (1, 8)))
         continuum = mock.fit(draws=100).draws.continuum[:, :40]
         pulls.append((continuum.mean(axis=0) - mock.continuum[:40]) / continuum.std(axis=0))
     assert 0.75 < np.std(pulls) < 1.35

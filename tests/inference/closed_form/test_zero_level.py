@@ -32,7 +32,7 @@ def test_a_level_is_measured_and_leaves_the_answer_alone(level):
 
 
 def test_each_file_has_a_level_of_its_own():
-    mock = make_mock(x_hi=0.9, snr=20, fine=True)
+    mock = make_mock(x_hi=0.9, snr=20, fine=True, telescope="space")
     blue = mock.binned.velocity < -4000
     shares = np.array([blue, ~blue], float)
     clean, found, as_one_file = (

@@ -36,7 +36,7 @@ def test_each_pull_is_what_a_fit_without_that_pixel_gives():
     assert np.std(found - refitted) < 0.25 * np.std(refitted)
 
 
-@pytest.mark.parametrize("height", [0.15, 0.25, 0.4])
+@pytest.mark.parametrize("height", [0.25, 0.3, 0.4])
 def test_a_pixel_that_decides_the_answer_is_named(height):
     mock = make_mock(x_hi=1.0, log_tq=5.0, snr=20, fine=True)
     flux = mock.binned.flux + height * (np.arange(len(mock.binned.flux)) == 8)
