@@ -15,6 +15,7 @@ from dampwing.models.transmission import load_transmission_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.prepare import prepare
 from dampwing.units import to_velocity
+from validation.mocks import with_flux
 
 QUASAR = {"z": 7.5413, "abs_mag": -26.76}
 FLAGS = ["--z", "7.5413", "--abs-mag", "-26.76"]
@@ -62,11 +63,17 @@ def make_mock(
     curves = {"continuum": (wave, light), "transmission": (rest, profile)}
     spectrum = model.mock(**place, **curves, seed=seed, **observing)
     grid = (load_transmission_model() if fine else load_transmission_model().coarsened).grid
-    truths = [Curve(to_velocity(at), values).between(grid.edges) for at, values in curves.values()]
     # Tests change the binned flux, so nothing is kept that was read from the finer pixels.
     unread = {"metals": None, "black": None, "telluric": None, "files": ()}
     binned = replace(prepare(spectrum, place["z"], grid), **unread)
-    return Mock(spectrum, binned, x_hi, log_tq, place["abs_mag"], *truths, continuum_model)
+    # The true transmission is what binning makes of the noiseless flux, over the continuum.
+    deep = model.mock(**place, **curves, seed=seed, **observing | {"snr": 1e6})
+    noiseless = prepare(with_flux(spectrum, deep.flux), place["z"], grid)
+    good = noiseless.good
+    flux = np.interp(grid.velocity, noiseless.velocity[good], noiseless.flux[good])
+    continuum = Curve(to_velocity(wave), light).between(grid.edges)
+    truths = x_hi, log_tq, place["abs_mag"], continuum, flux / continuum
+    return Mock(spectrum, binned, *truths, continuum_model)
 
 
 def inputs_of(mock, binned=None, *, likelihood="mixture", z=None, z_err=0.0, **assumed):

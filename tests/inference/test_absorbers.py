@@ -15,7 +15,7 @@ VELOCITY, LOG_COLUMN = -1100.0, 20.8
 
 def unabsorbed(seed=0):
     """So luminous that its zone shows beyond a DLA, which a young quasar's then cannot mimic."""
-    return make_mock(seed, 0.0, 7.5, snr=30, fine=True, telescope="space", abs_mag=-28.5)
+    return make_mock(seed, 0.0, 7.5, snr=30, fine=True, telescope="space", abs_mag=-28.0)
 
 
 def behind_a_dla(mock):
@@ -72,7 +72,7 @@ def test_a_known_absorber_has_only_its_column_fitted(shaded):
     found = fit.summary()["absorber"]
     assert found["probability"] == 1
     assert found["log_n_hi"]["lo95"] < LOG_COLUMN < found["log_n_hi"]["hi95"]
-    core = np.abs(shaded.binned.velocity - VELOCITY) < 200
+    core = np.abs(shaded.binned.velocity - VELOCITY) < 300
     assert (fit.draws.model / fit.draws.continuum)[:, core].max() < 0.01
 
 

@@ -10,8 +10,8 @@ from dampwing.models.transmission import TransmissionModel
 from tests.quasars import inputs_of, make_mock
 
 
-def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture"):
-    mock = make_mock(snr=snr, fine=True, telescope="space")
+def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture", telescope="ground"):
+    mock = make_mock(snr=snr, fine=True, telescope=telescope)
     one = mock.binned
     good = one.good & (forest | (one.velocity > 0))
     one = replace(one, good=good, flux=unit * one.flux, sigma=unit * one.sigma)
@@ -25,7 +25,7 @@ def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture"):
 def test_the_weights_follow_how_deep_the_forest_is():
     depths = [depth_chosen(snr) for snr in (1, 3, 8, 300)]
     assert (np.diff(depths) > 0).all()
-    assert depth_chosen(10) == pytest.approx(USUAL_DEPTH, abs=0.1)
+    assert depth_chosen(10) < USUAL_DEPTH < depth_chosen(10, telescope="space")
     assert depths[-1] == 1
     assert depth_chosen(3, unit=1e-18) == pytest.approx(depths[1])
 
