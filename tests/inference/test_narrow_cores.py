@@ -5,6 +5,7 @@ import pytest
 
 import dampwing
 from dampwing.models.continuum import load_continuum_model
+from dampwing.population.survey import Survey
 from dampwing.units import C_KMS, to_velocity, to_wavelength
 
 QUASAR = {"z": 7.3, "abs_mag": -26.5}
@@ -73,7 +74,7 @@ def test_the_core_is_in_the_continuum_and_not_in_the_transmission(plain, cored):
 
 def test_narrow_c_iv_makes_a_core_likelier():
     odds = [
-        (p := probability(dampwing.fit(mean_quasar(5.0, c_iv), **QUASAR))) / (1 - p)
+        (p := probability(dampwing.fit(mean_quasar(4.0, c_iv), **QUASAR))) / (1 - p)
         for c_iv in (0.0, 2.5)
     ]
     assert odds[1] > 3 * odds[0]
@@ -96,3 +97,12 @@ def test_it_is_stored(cored, tmp_path):
 def test_the_papers_method_tries_no_core(option):
     fit = dampwing.fit(mean_quasar(lya=35.0), z=7.5413, abs_mag=-26.76, **option)
     assert fit.summary()["narrow_core"] == {"probability": 0.0}
+
+
+def test_a_survey_warns_if_many_of_its_quasars_have_one(plain, cored):
+    few, many = (
+        Survey.from_fits(enumerate([cored] * count + [plain] * (20 - count)), profiles=False)
+        for count in (2, 6)
+    )
+    assert not few.warnings
+    assert [warning.code for warning in many.warnings] == ["narrow_cores"]

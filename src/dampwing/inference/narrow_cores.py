@@ -17,21 +17,22 @@ from dampwing.models.profiles import count_near
 from dampwing.units import C_KMS, LYA, Array, to_velocity
 
 NO_CORE = -1  # in place of a core's index
-# The share of quasars with a core is assumed. From 0.05 to 0.2, it moves mock surveys by 0.01.
-INCIDENCE = 0.15
-# Rest Å, over the continuum at 1285 Å. The continuum model can itself give a weaker core. On mocks,
-# 45 cores with three velocities each did no better than these 12 at the systemic redshift.
+# The share of quasars with a core is assumed. Between 0.1 and 0.2, a survey of mocks that have
+# none moves by under 0.01, and one whose quasars all have one reads the truer for a higher share.
+INCIDENCE = 0.2
+# Rest Å, over the continuum at 1285 Å. The continuum model can itself give a weaker core. On
+# calibration mocks, 48 cores of two shapes and two velocities did no better than these 12.
 WIDTH_STEP = 1.8
 EQUIVALENT_WIDTH = np.repeat(10.0 * WIDTH_STEP ** np.arange(4), 3)
-FWHM = np.tile([650.0, 1_000.0, 1_550.0], 4)  # km/s
+FWHM = np.tile([700.0, 1_150.0, 1_900.0], 4)  # km/s
 PRIOR = EQUIVALENT_WIDTH**-0.5 / np.sum(EQUIVALENT_WIDTH**-0.5)  # a density ∝ width^-1.5
 C_IV = ((1548.204, 2 / 3), (1550.781, 1 / 3))  # rest Å, and each line's share
 # Also assumed: narrow C IV's equivalent width over the core's, and how often a quasar has narrow
-# C IV with a core and without. The last two let it halve a core's odds, or multiply them by 50.
+# C IV with a core and without. The last two bound its factor on a core's odds: 0.7 to 30.
 C_IV_RATIOS = np.array([0.1, 0.2, 0.4, 0.8])
-C_IV_WITH_CORE, C_IV_WITHOUT_CORE = 0.5, 0.01
-REACH = 2_500.0  # km/s from its centre, beyond which the widest line is under 0.1% of its peak
-LIKELY = 0.5
+C_IV_WITH_CORE, C_IV_WITHOUT_CORE = 0.3, 0.01
+REACH = 5_000.0  # km/s from C IV, beyond which the widest line is under 1% of its peak
+LIKELY = 0.3  # a core this probable can move x_HI by 0.1; 2% of mocks with none reach it
 LEVEL_AT = float(to_velocity(1285.0))
 
 
@@ -55,11 +56,8 @@ def core_hypotheses(problem: Problem, red: RedSide, offsets: Array) -> tuple[Arr
     change = -(explained @ red.modes[:, :near]) / continuum
     factors = np.ones((*odds.shape, len(grid)))
     factors[..., :near] = np.exp(change.clip(-1, 1))
-    reached = grid.velocity < offsets.max() + REACH
-    line = _line(grid.sample_points[reached], offsets, LYA)
-    factors[..., reached] += (
-        level * EQUIVALENT_WIDTH[:, None] * line / red.continuum[reached].clip(level)
-    )
+    line = _line(grid.sample_points[:near], offsets, LYA)
+    factors[..., :near] += level * EQUIVALENT_WIDTH[:, None] * line / continuum
     return odds, factors
 
 
@@ -91,15 +89,15 @@ def _narrow_c_iv(
 
 
 def _line(points: Array, offsets: Array, wave: float) -> Array:
-    """(offsets, cores, pixels): a Gaussian line of 1 Å equivalent width at rest `wave` Å.
+    """(offsets, cores, pixels): a line of 1 Å equivalent width at rest `wave` Å.
 
-    It is averaged over `points`, which is (pixels, samples) in km/s from Lyα.
+    It is a squared Lorentzian: without such wings, those of a real core are left to pass for
+    ionized gas. It is averaged over `points`, which is (pixels, samples) in km/s from Lyα.
     """
     widths, of_core = np.unique(FWHM, return_inverse=True)
-    sigma = widths[:, None, None] / np.sqrt(8 * np.log(2))
-    distance = (points - to_velocity(wave) - offsets[:, None, None, None]) / sigma
-    # exp is slow to underflow.
-    density = np.exp(-0.5 * np.minimum(distance**2, 60.0)) / (sigma * np.sqrt(2 * np.pi))
+    scale = widths[:, None, None] / (2 * np.sqrt(np.sqrt(2) - 1))
+    distance = (points - to_velocity(wave) - offsets[:, None, None, None]) / scale
+    density = 2 / (np.pi * scale) / (1 + distance**2) ** 2
     return density.mean(axis=-1)[:, of_core] * C_KMS / wave
 
 
@@ -122,7 +120,7 @@ def core_summary(core: Array, posterior: Array) -> dict[str, Any]:
 def core_remarks(summary: dict[str, Any], fills_wing: bool) -> tuple[list[Remark], list[Caution]]:
     """The note or the warning for a likely core: a warning if x_HI is higher with it."""
     text = (
-        f"a narrow core on Lyα is likely (probability {summary['probability']:.2f}, equivalent "
+        f"a narrow core on Lyα has probability {summary['probability']:.2f} (equivalent "
         f"width {summary['equivalent_width']['median']:.0f} Å), and x_HI allows for it"
     )
     if not fills_wing:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dampwing.errors import Caution, DampwingError
 from dampwing.inference.local import LocalLikelihood
+from dampwing.inference.narrow_cores import INCIDENCE
 from dampwing.inference.result import Fit, contents_of
 from dampwing.models.mean_error import response_to_one_sigma
 from dampwing.models.transmission import STEADY
@@ -16,6 +17,7 @@ from dampwing.population.topology import OwnTopology
 from dampwing.units import Array
 
 FLOOR = 1e-12  # relative to a quasar's mean likelihood; it only keeps logarithms finite
+FEWEST_CORED = 3  # 2% of mocks with no core are flagged for one, so fewer may be chance
 SAME_RANGE = 0.01  # dex; shipped models' end nodes have differed by 0.001
 
 
@@ -198,11 +200,12 @@ class Survey:
         light_curve: str = STEADY,
     ) -> "Survey":
         """From (name, fit) pairs. Only their grids are kept, and with `profiles` their wings."""
-        quasars, gaussian, otherwise = [], 0, 0
+        quasars, gaussian, otherwise, cored = [], 0, 0, 0
         for name, fit in fits:
             quasar = Quasar.from_fit(name, fit, topology, light_curve)
             quasars.append(replace(quasar, profile=observed_profile(fit)) if profiles else quasar)
             gaussian += contents_of(fit).details["likelihood"] == "gaussian"
+            cored += "narrow_core" in fit.flags
             otherwise += light_curves_of(fit)[0] != light_curve
         if not quasars:
             raise DampwingError("no fits to combine")
@@ -213,6 +216,13 @@ class Survey:
                 "quasars; fit them again with the default"
             )
             warnings.append(Caution("gaussian_likelihood", text))
+        if cored >= max(FEWEST_CORED, INCIDENCE * len(quasars)):
+            text = (
+                f"{cored} of {len(quasars)} quasars are flagged for a narrow core on Lyα, which is "
+                "more than their fits expect. Others then have cores that the gas hides, so x_HI "
+                "may read low, by 0.1 to 0.2"
+            )
+            warnings.append(Caution("narrow_cores", text))
         if otherwise and light_curve == STEADY:
             notes.append(
                 f"{otherwise} of {len(quasars)} fits were made with another light curve, but all "
