@@ -39,9 +39,9 @@ def run_python(page):
 
 
 def rows(page, heading):
-    """The cells of the table under a heading, without its header."""
+    """The cells of the tables under a heading, without their headers."""
     section = (DOCS / page).read_text("utf-8").partition(f"\n## {heading}")[2].partition("\n## ")[0]
-    lines = re.findall(r"^\|(.*)\|$", section, re.M)[2:]
+    lines = re.findall(r"^\|(?! ---)(.*)\|$(?!\n\| ---)", section, re.M)
     return [[cell.strip() for cell in line.split("|")] for line in lines]
 
 

@@ -107,7 +107,7 @@ class Fit:
 
         Each may be a value, a (mean, sigma), or a function that gives the density. The intervals,
         local quantities, checks, draws and plots follow the priors, and the likelihood does not.
-        The absorber, zero level, redshift and warnings stay those of the flat priors.
+        The absorber, core, zero level, redshift and warnings stay those of the flat priors.
 
         A fit that was loaded, unpickled or sampled by NUTS cannot draw new spectra. Each new draw
         of x_HI and log t_Q then takes the spectra of a stored draw near it.
