@@ -99,6 +99,17 @@ def _metal_lines() -> list[float]:
     ]
 
 
+def _narrow_lines() -> list[float]:
+    """The bins' weights around a line on the wing, and under N V whose C IV is faint."""
+    from dampwing.spectra.prepare import prepare
+
+    toy = toy_spectrum(7.5, 0.0).segments[0]
+    lines = (toy.wave[:, None] / 8.5 - [1219.5, 1515.0, 1517.5]) / 0.45
+    flux = toy.flux * (1 - np.exp(-0.5 * lines.clip(-9, 9) ** 2) @ [0.2, 0.5, 0.35])
+    binned = prepare(dampwing.Spectrum(toy.wave, flux, toy.sigma), 7.5)
+    return _means(0.1 / binned.sigma[20:40], 10)
+
+
 def _cleaned() -> list[float]:
     """The binned flux around spikes and dips of rising size, of which the larger are dropped."""
     from dampwing.spectra.prepare import prepare
@@ -126,6 +137,7 @@ PROFILES = (
 MOCKS = (PROFILES, FOLDS, SKY, Behaviour("the mocks", _mocked))
 FIT = (CONTINUUM, TRANSMISSION, Behaviour("the fit", fitted))
 CLEANING = Behaviour("the search for bad pixels", _cleaned)
+NARROW_LINES = Behaviour("the search for narrow lines near Lyα", _narrow_lines)
 METALS = Behaviour("the search for metal lines", _metal_lines)
 
 PAPER_CONTINUUM = shipped("continuum.h5")

@@ -1,17 +1,19 @@
-"""Faults that an observer would see by eye, put into a spectrum at random."""
+"""Bad pixels, faulty stretches and narrow absorbers, put into a spectrum at random."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import dampwing
 from dampwing import Spectrum
-from dampwing.units import C_KMS, to_velocity
+from dampwing.forward.instrument import blurred
+from dampwing.spectra.segment import Segment
+from dampwing.units import C_KMS, LYA, Array, to_velocity
 
 TOLERANCE = 0.03  # in the median of x_HI
-KINDS = ("hot", "warm", "cold", "fill")  # `spoil` also takes "dimmed"
+KINDS = ("hot", "warm", "cold", "fill", "dimmed")
 # Of a bad pixel, in continua; and at least 8σ. A warm one is no higher than a real spike can be.
 HEIGHTS = {"hot": (2.0, 100.0), "warm": (0.7, 2.0), "cold": (0.7, 100.0)}
 GAP = (200.0, 3_000.0)  # km/s; and at least 4 pixels, or 12 for a straight line
@@ -27,12 +29,14 @@ ABSORBERS = {
 }
 LINE_PLACES = (-3_000.0, 5_000.0)  # km/s from Lyα, of the first line
 LINE_DEPTHS, LINE_SIGMAS = (0.2, 5.0), (30.0, 170.0)  # optical depth, and km/s; both log-uniform
+LINE_STEP, LINE_REACH = 5.0, 2_500.0  # km/s: a line's sampling, and how far it is followed
 
 
 class Spoiled(NamedTuple):
     spectrum: Spectrum
     without: Spectrum  # with the spoiled pixels masked instead, or with no absorber
     story: str
+    place: float  # km/s from Lyα
 
 
 def spoil(spectrum: Spectrum, z: float, kind: str, rng: np.random.Generator) -> Spoiled:
@@ -83,9 +87,8 @@ def spoil(spectrum: Spectrum, z: float, kind: str, rng: np.random.Generator) -> 
     without = changed(
         flux=np.where(masked, 0.0, segment.flux), sigma=np.where(masked, np.inf, segment.sigma)
     )
-    return Spoiled(
-        changed(flux=flux * usable, sigma=sigma), without, f"{story} at {place:.0f} km/s"
-    )
+    spoiled = changed(flux=flux * usable, sigma=sigma)
+    return Spoiled(spoiled, without, f"{story} at {place:.0f} km/s", place)
 
 
 def absorb(
@@ -102,14 +105,23 @@ def absorb(
     centres = place + C_KMS * np.log(waves / waves[0])
     segments = []
     for segment in spectrum.segments:
-        velocity = to_velocity(segment.wave / (1 + z))
-        within = velocity + np.gradient(velocity) * np.linspace(-0.4, 0.4, 5)[:, None]
-        shapes = np.exp(-0.5 * ((within[..., None] - centres) / width).clip(-9, 9) ** 2)
-        left = np.exp(-depth * shapes @ strengths).mean(axis=0)
+        left = _seen_by(segment, z, centres, depth * strengths, width)
         noise = np.nan_to_num(segment.sigma, posinf=0.0) * rng.standard_normal(len(left))
         segments.append(replace(segment, flux=segment.flux * left + noise * np.sqrt(1 - left**2)))
     story = f"{kind} of depth {depth:.2f} and σ {width:.0f} km/s at {place:.0f} km/s"
-    return Spoiled(Spectrum._from_segments(segments), spectrum, story)
+    return Spoiled(Spectrum._from_segments(segments), spectrum, story, place)
+
+
+def _seen_by(segment: Segment, z: float, centres: Array, depths: Array, width: float) -> Array:
+    """(pixels,): the transmission of Gaussian lines, under the segment's blur and in its pixels."""
+    velocity = to_velocity(segment.wave / (1 + z))
+    steps = np.gradient(velocity)
+    pixels = np.append(velocity - steps / 2, velocity[-1] + steps[-1] / 2)
+    power = segment.resolving_power(np.array(LYA * (1 + z)))
+    fwhm = C_KMS / float(power) if power else 2 * np.median(steps)
+    edges = np.arange(centres.min() - LINE_REACH, centres.max() + LINE_REACH, LINE_STEP)
+    shapes = np.exp(-0.5 * ((edges[1:, None] - centres) / width).clip(-9, 9) ** 2)
+    return 1 - blurred(edges, 1 - np.exp(-shapes @ depths), pixels, fwhm).clip(0, 1)
 
 
 def as_exposures(spectrum: Spectrum, count: int, rng: np.random.Generator) -> Spectrum:
@@ -123,7 +135,7 @@ def as_exposures(spectrum: Spectrum, count: int, rng: np.random.Generator) -> Sp
     )
 
 
-def outcome(spoiled: Spoiled, **quasar: float) -> tuple[float, bool] | None:
+def outcome(spoiled: Spoiled, **quasar: Any) -> tuple[float, bool] | None:
     """How far the fault moves the median of x_HI, and whether it adds a warning.
 
     A refusal counts as a warned move of 1. None if even the masked spectrum is refused.
@@ -132,8 +144,13 @@ def outcome(spoiled: Spoiled, **quasar: float) -> tuple[float, bool] | None:
         expected = dampwing.fit(spoiled.without, draws=10, **quasar)
     except dampwing.DampwingError:
         return None
+    return change_from(expected, spoiled.spectrum, **quasar)
+
+
+def change_from(expected: dampwing.Fit, spectrum: Spectrum, **quasar: Any) -> tuple[float, bool]:
+    """How far the spectrum's median of x_HI is from the one expected, and if it adds a warning."""
     try:
-        found = dampwing.fit(spoiled.spectrum, draws=10, **quasar)
+        found = dampwing.fit(spectrum, draws=10, **quasar)
     except dampwing.DampwingError:
         return 1.0, True
     moved = found.summary()["x_hi"]["median"] - expected.summary()["x_hi"]["median"]

@@ -1,87 +1,85 @@
-"""Mocks with bad pixels or a filled gap, against the same mocks with those pixels masked.
+"""Mocks with bad pixels, or a filled or dimmed stretch, against the same with those masked.
 
 And clean mocks, which should lose no pixel and none of their gain.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 import dampwing
-from dampwing.calibration.mocks import Mock
 from dampwing.spectra.cleaning import steps
 from dampwing.spectra.prepare import prepare
 from recording import Record, science
 from validation import spoiling
-from validation.held_out import in_finer_pixels
-from validation.sky_mocks import FINE, independent_mocks, log_likelihood_of_x_hi
+from validation.gains import gains
+from validation.mocks import Mock, observe
+from validation.sightlines import Sightline, sightlines
 
 PLACE = {"z": (6.0, 7.6), "abs_mag": (-27.5, -25.5)}
 DEPTHS = (5, 15, 50)
-# Their width in km/s, and the number of exposures. None keeps the mock's own 250 and 500 km/s.
+# The pixels' width in km/s, the resolving power, and the number of exposures.
 FORMS = {
-    "1 km/s": (1.0, 1),
-    "12 km/s": (12.5, 1),
-    "50 km/s": (50.0, 1),
-    "4 exposures": (50.0, 4),
-    "coarse": (None, 1),
+    "1 km/s": (1.0, 8_000, 1),
+    "12 km/s": (12.5, 8_000, 1),
+    "50 km/s": (50.0, 3_000, 1),
+    "4 exposures": (50.0, 3_000, 4),
+    "coarse": (250.0, 1_000, 1),
 }
 
 
-def in_form(mock: Mock, form: str, rng: np.random.Generator) -> dampwing.Spectrum:
-    pixel, exposures = FORMS[form]
-    spectrum = mock.as_spectrum() if pixel is None else in_finer_pixels(mock, pixel, rng)
-    return spectrum if exposures == 1 else spoiling.as_exposures(spectrum, exposures, rng)
+def in_form(truths: list[Sightline], form: str, seed: int) -> Iterator[Mock]:
+    """Mocks at each of DEPTHS in turn. They do not say their resolution, which is the hard case."""
+    pixel, resolution, exposures = FORMS[form]
+    for number, truth in enumerate(truths):
+        snr, rng = DEPTHS[number % len(DEPTHS)], np.random.default_rng([seed, 2, number])
+        mock = observe(truth, [seed, 1, number], snr=snr, resolution=resolution, pixel=pixel)
+        bare = dampwing.Spectrum(mock.spectrum.wave, mock.spectrum.flux, mock.spectrum.sigma)
+        spectrum = bare if exposures == 1 else spoiling.as_exposures(bare, exposures, rng)
+        yield replace(mock, spectrum=spectrum)
 
 
-def gain(mock: Mock, spectrum: dampwing.Spectrum) -> float:
-    fit = dampwing.fit(spectrum, z=mock.binned.z, abs_mag=mock.abs_mag, draws=10)
-    density = np.exp(log_likelihood_of_x_hi(fit))
-    return float(np.log(np.interp(mock.x_hi, FINE, density) / np.trapezoid(density, FINE)))
-
-
-def gain_lost(mock: Mock, spectrum: dampwing.Spectrum) -> float:
+def gain_lost(mock: Mock) -> float:
+    """The gain in x_HI with every pixel kept, less that with the supposed faults dropped."""
+    truth = mock.sightline.x_hi, mock.sightline.log_tq
     with patch.object(steps, "_drop_faults"):
-        whole = gain(mock, spectrum)
-    return whole - gain(mock, spectrum)
+        whole = mock.fit(draws=10)
+    return gains(whole, *truth)[0] - gains(mock.fit(draws=10), *truth)[0]
 
 
-def clean(mocks: list[Mock], form: str, rng: np.random.Generator) -> dict[str, float]:
+def clean(truths: list[Sightline], form: str, seed: int) -> dict[str, float]:
     """Only a mock that loses a pixel can lose any gain."""
-    spectra = ((mock, in_form(mock, form, rng)) for mock in mocks)
     lost = [
-        gain_lost(mock, spectrum)
-        for mock, spectrum in spectra
-        if spoiling.has_dropped(prepare(spectrum, mock.binned.z).notes)
+        gain_lost(mock)
+        for mock in in_form(truths, form, seed)
+        if spoiling.has_dropped(prepare(mock.spectrum, mock.sightline.z).notes)
     ]
-    return {"mocks": len(mocks), "dropped": len(lost), "gain_lost": sum(lost) / len(mocks)}
+    return {"mocks": len(truths), "dropped": len(lost), "gain_lost": sum(lost) / len(truths)}
 
 
-def spoiled(mocks: list[Mock], form: str, kind: str, rng: np.random.Generator) -> dict[str, float]:
-    return spoiling.tally(
-        spoiling.outcome(
-            spoiling.spoil(in_form(mock, form, rng), mock.binned.z, kind, rng),
-            z=mock.binned.z,
-            abs_mag=mock.abs_mag,
-        )
-        for mock in mocks
-    )
+def spoiled(truths: list[Sightline], form: str, seed: int) -> dict[str, dict[str, float]]:
+    """The tally of each kind of fault."""
+    outcomes, rng = {kind: [] for kind in spoiling.KINDS}, np.random.default_rng([seed, 3])
+    for mock in in_form(truths, form, seed):
+        z, abs_mag = mock.sightline.z, mock.sightline.abs_mag
+        for kind, found in outcomes.items():
+            fault = spoiling.spoil(mock.spectrum, z, kind, rng)
+            found.append(
+                spoiling.outcome(fault, z=z, abs_mag=abs_mag, continuum_model=mock.quasar.model)
+            )
+    return {f"{kind}, {form}": spoiling.tally(found) for kind, found in outcomes.items()}
 
 
-def measure(each: int = 80, spoilt: int = 8, seed: int = 47) -> dict[str, Any]:
-    """At each depth, `each` clean mocks, of which `spoilt` are spoiled in every way."""
-    groups = [list(independent_mocks(each, seed, PLACE, snr=snr)) for snr in DEPTHS]
-    mocks = [mock for group in groups for mock in group]
-    few = [mock for n, group in enumerate(groups) for mock in group[n * spoilt :][:spoilt]]
-    rng = np.random.default_rng(seed)
+def measure(count: int = 150, spoilt: int = 18, seed: int = 447) -> dict[str, Any]:
+    """In each form, `count` clean mocks, of which `spoilt` are spoiled in every way."""
+    truths = sightlines(count, seed, **PLACE)
+    tallies = [spoiled(truths[:spoilt], form, seed) for form in FORMS]
     return {
-        "clean": {form: clean(mocks, form, rng) for form in FORMS},
-        "spoiled": {
-            f"{kind}, {form}": spoiled(few, form, kind, rng)
-            for kind in spoiling.KINDS
-            for form in FORMS
-        },
+        "clean": {form: clean(truths, form, seed) for form in FORMS},
+        "spoiled": {name: tally for each in tallies for name, tally in each.items()},
     }
 
 

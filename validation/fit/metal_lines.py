@@ -3,28 +3,27 @@
 The lines are drawn cloud by cloud from atomic data, and share nothing with the search's templates.
 """
 
-from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import uniform_filter1d
 
-from dampwing import Fit, Spectrum
-from dampwing.calibration.mocks import Mock
-from dampwing.forward.noise import noise_sigma
-from dampwing.inference.absorbers import dla_transmission, draw_absorber
-from dampwing.spectra.binning.grid import Grid
-from dampwing.spectra.prepare import prepare
+from dampwing import Fit
+from dampwing.forward.held_out import draw_held_out
+from dampwing.inference.absorbers import dla_depth, draw_absorber
+from dampwing.spectra.metals import systems
 from dampwing.units import C_KMS, Array, to_velocity, to_wavelength
 from recording import Record, cached, markdown, science
-from validation.scoring import FinePosterior
-from validation.sky_mocks import FINE, independent_mocks, log_likelihood_of_x_hi
+from validation.gains import gains
+from validation.mocks import Mock, observe
+from validation.sightlines import Sightline, sightlines
 
-DEPTHS, MOCKS = (5, 15, 50), 300  # two in three have a DLA
+DEPTHS, MOCKS = (5, 15, 50), 210  # two in three have a DLA
 SCORES = ("c68", "c95", "x_hi_gain", "gain", "absorber")
 PLACE = {"z": (6.0, 7.6), "abs_mag": (-27.5, -25.5)}
 DEPENDS_ON = (science.FIT, science.MOCKS, science.METALS)
-PIXEL, FWHM, SAMPLES = 25.0, 60.0, 10  # km/s, and samples of a line's profile in each pixel
+PIXEL, FWHM, STEP = 25.0, 60.0, 2.0  # km/s; the last samples each cloud's profile
 # log10 of each ion's number for an H atom in metal-poor gas scaled to solar O; wavelength and f.
 IONS = (
     (-3.31, ((1302.168, 0.048),)),
@@ -61,39 +60,37 @@ def metal_depth(velocity: Array, absorber: tuple[float, float] | None, rng: Any)
     return depth
 
 
-def on_native_pixels(mock: Mock, has_dla: bool, snr: float, rng: np.random.Generator) -> Mock:
-    grid, coarse, z = Grid.uniform(PIXEL), mock.binned.grid, mock.binned.z
-    absorber = draw_absorber(rng) if has_dla else None
-    depth = metal_depth(Grid.uniform(PIXEL / SAMPLES).velocity, absorber, rng)
-    metals = gaussian_filter1d(np.exp(-depth), FWHM / 2.355 * SAMPLES / PIXEL)
-    flux = np.interp(grid.velocity, coarse.velocity, mock.continuum)
-    flux *= mock.transmission[np.searchsorted(coarse.edges, grid.velocity) - 1]
-    flux *= metals.reshape(-1, SAMPLES).mean(axis=1)
+def with_metals(sightline: Sightline, has_dla: bool, snr: float, seed: list[int]) -> Mock:
+    """A mock of the sightline behind metal lines, and behind a proximate DLA if it has one."""
+    rng = np.random.default_rng(seed)
+    absorber, quasar = draw_absorber(rng) if has_dla else None, draw_held_out(rng)
+    rest, continuum = quasar.continuum
+    velocity = np.arange(*to_velocity(rest[[0, -1]]), STEP)
+    # Averaged over the 10 km/s at which a mock samples its continuum.
+    light = uniform_filter1d(np.exp(-metal_depth(velocity, absorber, rng)), 5)
     if absorber:
-        flux *= dla_transmission(grid, *absorber)
-    edges = to_wavelength(grid.edges) * (1 + z)
-    sigma = noise_sigma(edges, flux, z=z, abs_mag=mock.abs_mag, snr=snr)
-    flux += sigma * rng.standard_normal(len(flux))
-    spectrum = Spectrum(grid.wavelength * (1 + z), flux, sigma)
-    return replace(mock, binned=prepare(spectrum, z, resolution=C_KMS / FWHM))
+        light *= np.exp(-dla_depth(velocity - absorber[0], absorber[1]))
+    fine = to_wavelength(velocity)
+    quasar = quasar._replace(continuum=(fine, light * np.interp(fine, rest, continuum)))
+    instrument = {"snr": snr, "resolution": C_KMS / FWHM, "pixel": PIXEL}
+    return observe(sightline, [*seed, 1], absorber="none", quasar=quasar, **instrument)
 
 
-def _score(mock: Mock, fit: Fit) -> list[float]:
+def _score(truth: Sightline, fit: Fit) -> list[float]:
     """Whether the 68% and 95% intervals hold x_HI, the gains, and the DLA's probability."""
-    density, summary = np.exp(log_likelihood_of_x_hi(fit)), fit.summary()
-    held = [summary["x_hi"][f"lo{c}"] <= mock.x_hi <= summary["x_hi"][f"hi{c}"] for c in (68, 95)]
-    gain = np.log(np.interp(mock.x_hi, FINE, density) / np.trapezoid(density, FINE))
-    joint = FinePosterior(fit.x_hi, fit.log_tq, fit.log_likelihood).log_gain(mock.x_hi, mock.log_tq)
-    return [*held, gain, joint, summary["absorber"]["probability"]]
+    summary = fit.summary()
+    held = [summary["x_hi"][f"lo{c}"] <= truth.x_hi <= summary["x_hi"][f"hi{c}"] for c in (68, 95)]
+    return [*held, *gains(fit, truth.x_hi, truth.log_tq), summary["absorber"]["probability"]]
 
 
 @cached(DEPENDS_ON)
-def trial(snr: float, count: int = MOCKS, seed: int = 31) -> dict[str, Any]:
+def trial(snr: float, count: int = MOCKS, seed: int = 431) -> dict[str, Any]:
     scores = []
-    for number, mock in enumerate(independent_mocks(count, seed, PLACE, absorbers=0.0)):
-        mock = on_native_pixels(mock, number % 3 > 0, snr, np.random.default_rng([number, seed]))
-        blind = replace(mock, binned=replace(mock.binned, metals=None))
-        scores.append([_score(one, one.fit()) for one in (mock, blind)])
+    for number, sightline in enumerate(sightlines(count, seed, **PLACE)):
+        mock = with_metals(sightline, number % 3 > 0, snr, [number, seed])
+        with patch.object(systems, "search_low_ions", return_value=None):
+            blind = mock.fit(draws=10)
+        scores.append([_score(sightline, fit) for fit in (mock.fit(draws=10), blind)])
     found, has_dla = {}, np.arange(count) % 3 > 0
     for name, chosen in (("DLA", has_dla), ("no DLA", ~has_dla)):
         read, ignored = np.array(scores)[chosen].transpose(1, 2, 0)

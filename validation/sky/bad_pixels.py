@@ -1,4 +1,4 @@
-"""Real spectra with bad pixels or a filled gap put in, and those that lose a pixel as they are."""
+"""Real spectra with bad pixels or a faulty stretch put in, and those that lose a pixel anyway."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from recording import Record, science
 from validation import spoiling
 
 
-def measure(every: int = 1, seed: int = 47) -> dict[str, Any]:
+def measure(every: int = 1, seed: int = 447) -> dict[str, Any]:
     quasars, rng = real_quasars()[::every], np.random.default_rng(seed)
     dropped, outcomes = [], {kind: [] for kind in spoiling.KINDS}
     for one in quasars:
