@@ -11,7 +11,7 @@ from dampwing.spectra.cleaning.redward_forest import EXAMINED, forest_warnings
 from dampwing.spectra.dropped import Reason
 from dampwing.spectra.metals.doublets import Partner, find_systems, partners_near_lya
 from dampwing.spectra.metals.faint_carbon import with_faint_carbon
-from dampwing.spectra.metals.on_the_wing import SEARCHED, Line, find_lines
+from dampwing.spectra.metals.on_the_wing import SEARCHED, SEPARATIONS, Line, find_lines
 from dampwing.spectra.pixels import Cells, Pixels, ramp
 from dampwing.units import Array
 
@@ -20,7 +20,7 @@ from dampwing.units import Array
 # falls there. Between these velocities a line passes from the forest's to unrelated.
 FOREST_ENDS = (150.0, 350.0)
 # Two lines are a doublet if they are so far apart, to within MATCH and half their σ, in km/s.
-SEPARATIONS, MATCH = {"C IV": 498.0, "Mg II": 769.0, "N V": 962.0, "Si IV": 1_933.0}, 40.0
+SPACINGS, MATCH = SEPARATIONS | {"Si IV": 1_933.0}, 40.0
 RATIOS = (0.3, 1.4)  # of their equivalent widths: 0.5 to 1, widened for noise
 # A partner is masked if the forest within BESIDE km/s has over this share of the CONTINUUM's flux.
 LIT, BESIDE, CONTINUUM = (0.1, 0.2), 1_000.0, (8_000.0, 14_000.0)
@@ -105,7 +105,7 @@ def _doublet_of(first: Line, lines: Sequence[Line]) -> tuple[str, float]:
     """The doublet that this line begins, and the certainty of its second line; or "" and 0."""
     for second in lines:
         ratio = second.depth * second.sigma / (first.depth * first.sigma)
-        for ion, separation in SEPARATIONS.items() if RATIOS[0] < ratio < RATIOS[1] else ():
+        for ion, separation in SPACINGS.items() if RATIOS[0] < ratio < RATIOS[1] else ():
             if abs(second.velocity - first.velocity - separation) < MATCH + second.sigma / 2:
                 return ion, second.certainty * float(ramp(second.velocity, *FOREST_ENDS))
     return "", 0.0

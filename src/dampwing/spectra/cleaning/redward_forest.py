@@ -16,13 +16,15 @@ DARK = 0.5  # a deep line leaves less than this share of the flux on either side
 # A forest is at least so many deep lines, none further than WIDEST_GAP km/s from the one before.
 # A metal doublet gives two, and infalling gas seldom one. No simulated line lies beyond INFALL.
 FEWEST_LINES, WIDEST_GAP, INFALL = 4, 1_000.0, 1_200.0
+WIDEST_LINE = 800.0  # km/s; a wider dark stretch counts as two lines
 
 
 def forest_warnings(pixels: Pixels, systems: Sequence[System], z: float) -> list[Caution]:
     """Warn if deep lines run on from the forest, to where no gas could be falling in."""
     starts, ends = _deep_lines(pixels).T
-    chain = ends[np.logical_and.accumulate(starts - np.append(0.0, ends)[:-1] < WIDEST_GAP)]
-    if len(chain) < FEWEST_LINES or (end := chain[-1]) < INFALL:
+    chained = np.logical_and.accumulate(starts - np.append(0.0, ends)[:-1] < WIDEST_GAP)
+    blends = (ends - starts)[chained] > WIDEST_LINE
+    if chained.sum() + blends.sum() < FEWEST_LINES or (end := ends[chained][-1]) < INFALL:
         return []
     text = (
         f"deep lines like the forest's run out to {round(end, -2):+.0f} km/s from Lyα "

@@ -20,11 +20,12 @@ NITROGEN_TO_CARBON = C_KMS * math.log(DOUBLETS["C IV"][0] / 1238.821)  # km/s
 NITROGEN = (-3_500.0, 1_500.0)  # km/s from Lyα, of the first N V lines that are tried
 MARGIN = 1_200.0  # km/s of continuum beyond the bluest and the reddest line
 CELL = 100.0  # km/s; lines are tried every half cell
-LINE_SIGMAS = np.array([50.0, 80.0, 130.0, 200.0])  # km/s
+LINE_SIGMAS = np.array([50.0, 80.0, 120.0, 180.0])  # km/s
 RATIO = 0.7  # of the second line's depth to the first's, which is 0.5 if thin and 1 if saturated
-# The continuum is a Gaussian process: 1σ over its level, and length in km/s. The first is the blue
-# wing of C IV's emission; the second, the continuum model's small scales.
-BROAD, RIPPLE = (0.5, 4_000.0), (0.015, 300.0)
+# The continuum is a Gaussian process: 1σ over its level, and length in km/s. These are the blue
+# wing of C IV's emission, its bumps, and the continuum model's small scales. Without the second, 3%
+# of real continua showed a wide doublet.
+BROAD, BUMPS, RIPPLE = (0.5, 4_000.0), (0.06, 600.0), (0.015, 300.0)
 # A doublet counts in part between these, in σ: for the two lines together, and for each alone.
 SIGNIFICANCE, EACH_LINE = (3.7, 4.7), (1.3, 2.3)
 # What it may leave unexplained beside it: noise of this many σ, and this share of its own signal.
@@ -115,8 +116,9 @@ def _templates(count: int) -> tuple[Array, Array, Array]:
     """
     velocity = CELL * np.arange(count)
     apart = np.abs(velocity[:, None] - velocity)
-    covariance = BROAD[0] ** 2 * np.exp(-0.5 * (apart / BROAD[1]) ** 2)
-    covariance += RIPPLE[0] ** 2 * np.exp(-apart / RIPPLE[1])
+    covariance = RIPPLE[0] ** 2 * np.exp(-apart / RIPPLE[1])
+    for size, length in (BROAD, BUMPS):
+        covariance += size**2 * np.exp(-0.5 * (apart / length).clip(0, 9) ** 2)
     offsets = velocity - CELL / 2 * np.arange(2 * count)[:, None]
     first, second = (
         np.exp(-0.5 * ((offsets - shift) / LINE_SIGMAS[:, None, None]).clip(-9, 9) ** 2)

@@ -18,6 +18,9 @@ SEARCHED = (-250.0, 4_000.0)  # km/s from Lyα
 CELL = 50.0  # km/s
 WIDEST_PIXEL = 300.0  # km/s; on wider ones a line is one low pixel, as noise or a wing could give
 LINE_SIGMAS = 22.0 * 1.3 ** np.arange(10)  # km/s, to 233; anything wider is a BAL's trough
+# The km/s between the lines of the doublets tried, and the second's depth over the first's.
+SEPARATIONS, RATIO = {"C IV": 498.0, "Mg II": 769.0, "N V": 962.0}, 0.7
+DOUBLET_HANDICAP = 0.3  # σ; three kinds of doublet give noise three more chances
 MOST_LINES = 12  # more, in this range, make a forest
 # A line counts in part between these, in σ, and in depth. They were set on 100 simulated
 # sightlines, of which about 1% then show a line that is not there.
@@ -70,44 +73,85 @@ def find_lines(pixels: Pixels) -> list[Line]:
     noise = 1 / (weight[seen] * peak**2) + floor * smoothed**2
     sigmas = LINE_SIGMAS[0.35 * pixels.width < LINE_SIGMAS]
     profiles = _profiles(cells.count)[-len(sigmas) :]
-    profiles = (profiles if seen.all() else profiles[:, seen][:, :, seen]).reshape(-1, len(flux))
-    smooth = _smooth_covariance(velocity, smoothed)
-    return _strongest_first(velocity, flux, noise, smooth, profiles, sigmas)
+    templates = _Templates(cells.velocity, sigmas, profiles if seen.all() else profiles[..., seen])
+    return _strongest_first(
+        velocity, flux, noise, _smooth_covariance(velocity, smoothed), templates
+    )
+
+
+class _Templates(NamedTuple):
+    """A line of unit depth, for each of several widths and centres."""
+
+    centres: Array  # km/s from Lyα, CELL apart
+    sigmas: Array
+    profiles: Array  # (sigmas, centres, cells)
 
 
 def _strongest_first(
-    velocity: Array, flux: Array, noise: Array, smooth: Array, profiles: Array, sigmas: Array
+    velocity: Array, flux: Array, noise: Array, smooth: Array, templates: _Templates
 ) -> list[Line]:
-    """Find the most significant line, hide it from the smooth flux, and look again.
+    """Find the most significant line or doublet, hide it from the smooth flux, and look again.
 
-    The first three are (cells,), of which `noise` is a variance. `smooth` is the smooth flux's
-    covariance, and `profiles` (sigmas × cells, cells) holds a line of each width on each cell.
+    The first three are (cells,), of which `noise` is a variance. `smooth` (cells, cells) is the
+    smooth flux's covariance.
     """
     lines: list[Line] = []
+    profiles = templates.profiles
     hidden = np.zeros(len(flux))  # 1 within a line, where the noise is then as large as the flux
     for _ in range(MOST_LINES):
         precision = np.linalg.inv(smooth + np.diag(noise + hidden**4))
-        filters = profiles @ precision
-        information = np.einsum("lc,lc->l", filters, profiles)
-        amplitude = -(filters @ flux) / information
-        scores = amplitude * np.sqrt(information)
-        best = np.argmax(scores)
+        filters = (profiles.reshape(-1, len(flux)) @ precision).reshape(profiles.shape)
+        information = np.einsum("wlc,wlc->wl", filters, profiles) + 1e-12
+        score, width, strengths = _best_match(filters, profiles, information, flux)
+        if score < SIGNIFICANCE[0]:
+            break
+        shape = sum(strength * profiles[width, centre] for centre, strength in strengths.items())
+        pull = precision @ shape
+        amplitude = -(pull @ flux) / (pull @ shape)
+        restored = flux + amplitude * shape
         # Errors may be too small just here, as under a bright line or in a telluric band.
-        scatter = median(np.abs(scores[: len(flux)][hidden < 0.5])) / 0.6745
-        significance = scores[best] / max(1.0, scatter / SCATTER_ALLOWED)
+        clear = np.interp(templates.centres, velocity, hidden) < 0.5
+        left = (filters[0] @ restored / np.sqrt(information[0]))[clear]
+        significance = score / max(1.0, median(np.abs(left)) / 0.6745 / SCATTER_ALLOWED)
         if significance < SIGNIFICANCE[0]:
             break
-        width, centre = divmod(best, len(flux))
-        level = smooth[centre] @ precision @ (flux + amplitude[best] * profiles[best])
-        depth = amplitude[best] / max(level, amplitude[best])
-        deep_enough = ramp(depth - DEEPER_IF_WIDE * sigmas[width], *DEPTH)
-        certainty = ramp(significance, *SIGNIFICANCE) * deep_enough
-        line = Line(float(velocity[centre]), float(sigmas[width]), float(depth), float(certainty))
-        hidden = np.maximum(hidden, line.cover(velocity))
-        lines += [line] if certainty else []
+        level, sigma = smooth @ (precision @ restored), float(templates.sigmas[width])
+        for centre, strength in strengths.items():
+            at, dip = float(templates.centres[centre]), amplitude * strength
+            depth = float(dip / max(np.interp(at, velocity, level), dip))
+            deep_enough = ramp(depth / strength - DEEPER_IF_WIDE * sigma, *DEPTH)
+            line = Line(at, sigma, depth, float(ramp(significance, *SIGNIFICANCE) * deep_enough))
+            hidden = np.maximum(hidden, line.cover(velocity))
+            lines += [line] if line.certainty else []
         if (hidden < 0.5).sum() < 5:
             break
     return lines
+
+
+def _best_match(
+    filters: Array, profiles: Array, information: Array, flux: Array
+) -> tuple[float, int, dict[int, float]]:
+    """The best template's score in σ, its width's index, and the strength of a line at each centre.
+
+    Doublets are tried as such, because the smooth flux could sag to meet either line alone.
+    `filters` are the `profiles` times the precision, and `information` is their product.
+    """
+    match = -(filters @ flux)
+    scores = match / np.sqrt(information)
+    width, centre = divmod(int(scores.argmax()), scores.shape[1])
+    best = float(scores.max()), width, {centre: 1.0}
+    if best[0] < SIGNIFICANCE[0] / 2:
+        return best
+    for gap in (round(one / CELL) for one in SEPARATIONS.values()):
+        if gap >= match.shape[1]:
+            continue
+        shared = np.einsum("wlc,wlc->wl", filters[:, :-gap], profiles[:, gap:])
+        both = information[:, :-gap] + RATIO * (2 * shared + RATIO * information[:, gap:])
+        scores = (match[:, :-gap] + RATIO * match[:, gap:]) / np.sqrt(both) - DOUBLET_HANDICAP
+        if scores.max() > best[0]:
+            width, centre = divmod(int(scores.argmax()), scores.shape[1])
+            best = float(scores.max()), width, {centre: 1.0, centre + gap: RATIO}
+    return best
 
 
 def _smooth_covariance(velocity: Array, smoothed: Array) -> Array:
