@@ -11,7 +11,7 @@ from dampwing.spectra.cleaning.redward_forest import EXAMINED, forest_warnings
 from dampwing.spectra.dropped import Reason
 from dampwing.spectra.metals.doublets import Partner, find_systems, partners_near_lya
 from dampwing.spectra.metals.faint_carbon import with_faint_carbon
-from dampwing.spectra.metals.on_the_wing import SEARCHED, SEPARATIONS, Line, find_lines
+from dampwing.spectra.metals.on_the_wing import RATIOS, SEARCHED, SEPARATIONS, Line, find_lines
 from dampwing.spectra.pixels import Cells, Pixels, ramp
 from dampwing.units import Array
 
@@ -21,7 +21,6 @@ from dampwing.units import Array
 FOREST_ENDS = (150.0, 350.0)
 # Two lines are a doublet if they are so far apart, to within MATCH and half their σ, in km/s.
 SPACINGS, MATCH = SEPARATIONS | {"Si IV": 1_933.0}, 40.0
-RATIOS = (0.3, 1.4)  # of their equivalent widths: 0.5 to 1, widened for noise
 # A partner is masked if the forest within BESIDE km/s has over this share of the CONTINUUM's flux.
 LIT, BESIDE, CONTINUUM = (0.1, 0.2), 1_000.0, (8_000.0, 14_000.0)
 

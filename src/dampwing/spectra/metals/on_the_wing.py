@@ -20,6 +20,7 @@ WIDEST_PIXEL = 300.0  # km/s; on wider ones a line is one low pixel, as noise or
 LINE_SIGMAS = 22.0 * 1.3 ** np.arange(10)  # km/s, to 233; anything wider is a BAL's trough
 # The km/s between the lines of the doublets tried, and the second's depth over the first's.
 SEPARATIONS, RATIO = {"C IV": 498.0, "Mg II": 769.0, "N V": 962.0}, 0.7
+RATIOS = (0.3, 1.4)  # that ratio is 0.5 if thin and 1 if saturated, and noise widens the range
 DOUBLET_HANDICAP = 0.3  # σ; three kinds of doublet give noise three more chances
 MOST_LINES = 12  # more, in this range, make a forest
 # A line counts in part between these, in σ, and in depth. They were set on 100 simulated
@@ -146,8 +147,13 @@ def _best_match(
         if gap >= match.shape[1]:
             continue
         shared = np.einsum("wlc,wlc->wl", filters[:, :-gap], profiles[:, gap:])
-        both = information[:, :-gap] + RATIO * (2 * shared + RATIO * information[:, gap:])
-        scores = (match[:, :-gap] + RATIO * match[:, gap:]) / np.sqrt(both) - DOUBLET_HANDICAP
+        first, second = match[:, :-gap], match[:, gap:]
+        of_first, of_second = information[:, :-gap], information[:, gap:]
+        both = of_first + RATIO * (2 * shared + RATIO * of_second)
+        scores = (first + RATIO * second) / np.sqrt(both) - DOUBLET_HANDICAP
+        # The two depths if each is free, but for a common factor. One strong line is no doublet.
+        depths = first * of_second - second * shared, second * of_first - first * shared
+        scores *= (RATIOS[0] * depths[0] < depths[1]) & (depths[1] < RATIOS[1] * depths[0])
         if scores.max() > best[0]:
             width, centre = divmod(int(scores.argmax()), scores.shape[1])
             best = float(scores.max()), width, {centre: 1.0, centre + gap: RATIO}
