@@ -107,7 +107,8 @@ def _find(problem: Problem) -> tuple[list[Span], str]:
     while len(troughs) < MOST_TROUGHS:
         rest = _masked(problem, troughs) if certain else problem
         best = _judged(rest, CERTAIN_DEPTH * (0.6 if certain else 1))
-        if best.significance < (POSSIBLE if certain else CERTAIN):
+        confirmed = certain or _clipped_in_nitrogen(problem.spectrum, best.span)
+        if best.significance < (POSSIBLE if confirmed else CERTAIN):
             break
         troughs, certain = [*troughs, best.span], True
     evidence = "certain"
@@ -196,7 +197,8 @@ def _clipped_troughs(spectrum: BinnedSpectrum) -> list[Span]:
 
 def _clipped_in_nitrogen(spectrum: BinnedSpectrum, trough: Span) -> bool:
     """Intervening absorbers crowd a narrow stretch by chance, but not at two lines at once."""
-    assert spectrum.clipped is not None
+    if spectrum.clipped is None:
+        return False
     there = spectrum.clipped[_absorbed(spectrum.velocity, [trough], "N V")]
     return bool(there.sum() > 0.4 * len(there))
 

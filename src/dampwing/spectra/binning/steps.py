@@ -3,6 +3,7 @@
 import numpy as np
 
 from dampwing.errors import DampwingError
+from dampwing.spectra.binning.absorbed import absorbed_bins
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.binning.rebin import covered, rebin
@@ -67,7 +68,7 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
         calibration=calibration_modes(
             cleaned.calibration_errors, cleaned.parts, cleaned.segments, grid
         ),
-        clipped=_mostly_clipped(cleaned, edges),
+        clipped=absorbed_bins(cleaned, edges, bins[good]),
         metals=find_metals(cleaned) if response is None else None,
         blur_odds=laid_out.blur_odds,
         black=black_level(cleaned) if response is None else None,
@@ -89,11 +90,3 @@ def _usage_notes(cleaned: CleanedSpectrum, good: Array, snr: Array) -> list[str]
     """The user's masks, how many bins are used, and the faults that cleaning dropped."""
     masks = ", ".join(f"{low:g}-{high:g} Å" for low, high in cleaned.masks)
     return [*([f"masked {masks}"] if masks else []), usage_note(good, snr, cleaned.faults)]
-
-
-def _mostly_clipped(cleaned: CleanedSpectrum, edges: Array) -> Array | None:
-    """(bins,): true where clipping took more of a bin than it left; None if it took nothing."""
-    if not cleaned.clipped:
-        return None
-    taken, left = (covered(Pixels.pool(parts), edges) for parts in (cleaned.clipped, cleaned.parts))
-    return taken > left
