@@ -22,6 +22,11 @@ def test_at_most_one_clean_quasar_in_five_gets_a_warning(found, ends):
     assert len(warned) <= len(clean) / 5, warned
 
 
+def test_clean_quasars_at_five_get_no_more_warnings_than_from_release_0_3(found):
+    warned = {name: flags for name, flags in tables.warned(found, 4.4, 5.4).items() if flags}
+    assert len(warned) <= 1, warned
+
+
 # Release 0.2.0 finds this many: of XQR-30's 13 BALs, and of XQz5's 11 spectra with a fault.
 @pytest.mark.parametrize(("sample", "before"), [("_xqr30", 9), ("_xqz5", 10)])
 def test_no_fewer_bals_are_found_than_before(found, sample, before):

@@ -26,6 +26,7 @@ KNOWN_VELOCITY_RANGE = (-30_000.0, 5_000.0)
 WING_DEPTH = 2.594e-15  # τ = this × N_HI / Δv², in cm⁻² and km/s
 SMOOTH_WING = 10_000.0  # km/s; redward of this, a pixel's middle stands for all of it
 RULED_OUT = -30.0  # ln odds
+SUPPORTING_ODDS = 20.0  # for a DLA, from metal lines that are too weak to be listed
 LIKELY, SAME_SYSTEM = 0.5, 300.0  # a probability, and km/s
 
 
@@ -106,6 +107,12 @@ class Absorbers:
             there = self.present & (np.abs(self.velocity - system["velocity_kms"]) < SAME_SYSTEM)
             if posterior[there].sum() > probability / 2:
                 return [Remark(text + f"its metal lines are at z = {system['z']:.4f}")], []
+        if self.metals is not None:
+            odds = self.metals.ratio(np.array([column]), self.velocity)[0]
+            supported = posterior * (self.present & (odds > SUPPORTING_ODDS))
+            if supported.sum() > probability / 2:
+                at = (1 + z) * np.exp(self.velocity[supported.argmax()] / C_KMS) - 1
+                return [Remark(text + f"weak metal lines at z = {at:.4f} support it")], []
         text += "no metal lines confirm it; if you know better, give --absorber a redshift, or none"
         return [], [Caution("proximate_dla", text)]
 
