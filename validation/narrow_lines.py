@@ -20,6 +20,7 @@ class Trial(NamedTuple):
     place: float
     moved: float
     warned: bool
+    named: bool
 
 
 def trials(
@@ -43,7 +44,8 @@ def tallies(found: Sequence[Trial]) -> dict[str, dict[str, float]]:
             "trials": len(group),
             "close": sum(one.moved <= CLOSE for one in group),
             "far": sum(one.moved > FAR for one in group),
-            "silent": sum(one.moved > FAR and not one.warned for one in group),
+            "unflagged": sum(one.moved > FAR and not one.warned for one in group),
+            "silent": sum(one.moved > FAR and not (one.warned or one.named) for one in group),
             "largest": max((one.moved for one in group), default=0.0),
         }
         for name, group in groups.items()
@@ -51,13 +53,19 @@ def tallies(found: Sequence[Trial]) -> dict[str, dict[str, float]]:
 
 
 def table(counted: dict[str, dict[str, float]]) -> str:
-    heads = ("absorber", "trials", f"within {CLOSE}", f"off by {FAR}", "with no warning", "at most")
+    counts = {
+        "trials": "trials",
+        "close": f"within {CLOSE}",
+        "far": f"off by over {FAR}",
+        "unflagged": "and not flagged",
+        "silent": "nor its system named",
+    }
     rows = [
         (
             f"any, {name}" if name in REGIONS else name,
-            *(row[key] for key in ("trials", "close", "far", "silent")),
+            *(row[key] for key in counts),
             f"{row['largest']:.2f}",
         )
         for name, row in counted.items()
     ]
-    return markdown(heads, rows)
+    return markdown(("absorber", *counts.values(), "largest move"), rows)

@@ -144,17 +144,29 @@ def outcome(spoiled: Spoiled, **quasar: Any) -> tuple[float, bool] | None:
         expected = dampwing.fit(spoiled.without, draws=10, **quasar)
     except dampwing.DampwingError:
         return None
-    return change_from(expected, spoiled.spectrum, **quasar)
+    change = change_from(expected, spoiled.spectrum, **quasar)
+    return change.moved, change.warned
 
 
-def change_from(expected: dampwing.Fit, spectrum: Spectrum, **quasar: Any) -> tuple[float, bool]:
-    """How far the spectrum's median of x_HI is from the one expected, and if it adds a warning."""
+class Change(NamedTuple):
+    moved: float  # the median of x_HI
+    warned: bool  # by a new flag, or a refusal
+    named: bool  # by a new line of the output that names the metal system which was masked
+
+
+def change_from(expected: dampwing.Fit, spectrum: Spectrum, **quasar: Any) -> Change:
+    """How the spectrum's fit differs from the one expected."""
     try:
         found = dampwing.fit(spectrum, draws=10, **quasar)
     except dampwing.DampwingError:
-        return 1.0, True
-    moved = found.summary()["x_hi"]["median"] - expected.summary()["x_hi"]["median"]
-    return abs(moved), not set(found.flags) <= set(expected.flags)
+        return Change(1.0, warned=True, named=False)
+    before, after = expected.summary(), found.summary()
+    new_notes = set(after["notes"]) - set(before["notes"])
+    return Change(
+        abs(after["x_hi"]["median"] - before["x_hi"]["median"]),
+        warned=not set(found.flags) <= set(expected.flags),
+        named=any(note.startswith("metal lines masked") for note in new_notes),
+    )
 
 
 def tally(outcomes: Iterable[tuple[float, bool] | None]) -> dict[str, float]:

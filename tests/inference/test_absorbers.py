@@ -131,6 +131,13 @@ def test_without_metal_lines_the_absorbers_follow_the_quasar(clear):
     assert prior_of(clear, 1000.0) == pytest.approx(np.add(prior_of(clear), (0, 1000)))
 
 
+def test_an_absorber_with_lines_too_weak_to_list_is_a_note_too(shaded):
+    metals = replace(with_metals(shaded, VELOCITY).binned.metals, systems=())
+    fit = replace(shaded, binned=replace(shaded.binned, metals=metals)).fit()
+    assert "proximate_dla" not in fit.flags
+    assert any("weak metal lines" in note for note in fit.summary()["notes"])
+
+
 @pytest.mark.parametrize("z_err", [0.0, 0.01])
 def test_an_absorber_with_metal_lines_is_a_note(shaded, z_err):
     summary = with_metals(shaded, VELOCITY).fit(z_err=z_err).summary()

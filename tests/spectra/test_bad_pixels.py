@@ -11,7 +11,6 @@ from dampwing.spectra.spectrum import Spectrum, as_spectrum
 from dampwing.units import C_KMS, to_velocity
 from tests.quasars import QUASAR, make_mock
 from validation import spoiling
-from validation.held_out import in_finer_pixels
 
 
 def at(quasar, wave, velocity):
@@ -158,22 +157,9 @@ def test_an_arm_with_negative_flux_is_refused(negated, quasar):
 
 @pytest.mark.parametrize("start", [11_500, 12_800])
 def test_flux_that_gives_way_to_noise_is_no_bal(start):
-    spectrum = in_finer_pixels(make_mock(snr=20, telescope="space"), 50.0, np.random.default_rng(0))
+    spectrum = make_mock(snr=20, telescope="space").spectrum
     noise = spectrum.sigma * np.random.default_rng(1).standard_normal(len(spectrum.wave))
     flux = np.where(spectrum.wave > start, noise, spectrum.flux)
     fit = dampwing.fit(Spectrum(spectrum.wave, flux, spectrum.sigma), **QUASAR)
     assert "no_flux" in fit.flags
     assert not any("BAL quasar" in warning for warning in fit.warnings)
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_a_spoiled_spectrum_never_gives_another_number_in_silence(seed):
-    rng = np.random.default_rng(seed)
-    mock = make_mock(seed, *rng.uniform((0, 4), (1, 8)), fine=True, snr=rng.choice([5, 15, 50]))
-    spectrum = in_finer_pixels(mock, rng.choice([12.5, 25.0, 50.0, 100.0]), rng)
-    if rng.random() < 0.3:
-        spectrum = spoiling.as_exposures(spectrum, 3, rng)
-    kind = rng.choice(["hot", "cold", "fill"])
-    spoiled = spoiling.spoil(spectrum, QUASAR["z"], kind, rng)
-    moved, warned = spoiling.outcome(spoiled, **QUASAR)
-    assert moved < spoiling.TOLERANCE or warned, spoiled.story

@@ -115,6 +115,14 @@ def test_what_is_no_doublet_or_could_hide_nothing_masks_nothing(case, quasar):
     assert all(one.low > 1.1 * LYA * (1 + quasar.z) for one in dropped)
 
 
+@pytest.mark.parametrize(("waves", "name"), [(C_IV, "C IV"), (MG_II, "Mg II"), (N_V, "N V")])
+def test_a_wide_and_shallow_doublet_on_the_wing_is_found_whole(waves, name, quasar):
+    lines = doublet(waves, 700, width=130, depth=0.4)
+    binned = quasar.prepare(*observe(quasar, *lines, pixel=90.0))
+    assert all(reasons_at(quasar, binned, place) for place, _, _ in lines)
+    assert any(f"as a {name} doublet" in note for note in binned.notes)
+
+
 def test_a_line_in_the_forest_goes_if_it_begins_a_doublet(quasar):
     binned = quasar.prepare(*observe(quasar, *doublet(MG_II, 50)))
     assert reasons_at(quasar, binned, 50) == ["narrow absorber"]
@@ -133,6 +141,21 @@ def test_a_line_in_the_forest_goes_if_it_begins_a_doublet(quasar):
 def test_a_forest_far_redward_of_the_quasar_is_warned_of(snr, places, warned, quasar):
     binned = quasar.prepare(*observe(quasar, *((at, 55, 4.0) for at in places), snr=snr))
     assert [warning.code for warning in binned.warnings] == ["forest_redward"] * warned
+
+
+def test_a_redward_forest_is_warned_of_when_its_lines_blend(quasar):
+    lines = (400, 55, 4.0), (1_000, 55, 4.0), *((at, 130, 5.0) for at in (1_700, 2_000, 2_300))
+    assert [one.code for one in quasar.prepare(*observe(quasar, *lines)).warnings] == [
+        "forest_redward"
+    ]
+
+
+@pytest.mark.parametrize(("depth", "absorbed"), [(0.1, False), (0.5, True)])
+def test_a_clipped_bin_counts_towards_a_bal_only_if_it_is_deep(depth, absorbed, quasar):
+    lines = ((at, 90, depth) for at in (30_100, 30_400))
+    binned = quasar.prepare(*observe(quasar, *lines, snr=500))
+    assert reasons_at(quasar, binned, 30_100) == ["narrow absorber"]
+    assert binned.clipped.any() == absorbed
 
 
 def test_what_is_dropped_does_not_jump_with_the_redshift(quasar):

@@ -5,6 +5,7 @@ import pytest
 
 import dampwing
 from dampwing.inference.closed_form.linearisation import red_side_estimate
+from dampwing.inference.diagnostics import outflows
 from dampwing.inference.diagnostics.outflows import LINES, strongest_trough, without_outflows
 from dampwing.inference.result import contents_of
 from dampwing.spectra.sky import atmospheric_transmission
@@ -41,6 +42,17 @@ def test_a_trough_is_masked_in_all_four_lines_and_little_else_is(slow, fast):
     assert not fit.poor_fit
     expected = replace(clean, binned=replace(clean.binned, good=good)).fit()
     np.testing.assert_allclose(fit.posterior, expected.posterior, rtol=1e-6)
+
+
+def test_a_doubtful_trough_is_a_bal_if_its_n_v_was_clipped(monkeypatch):
+    problem, _ = problem_of(make_mock(1, snr=20, telescope="space"))
+    troughs = iter([outflows.Trough(5.0, (500.0, 2_500.0)), outflows.Trough(0.0, (0.0, 0.0))])
+    monkeypatch.setattr(outflows, "_judged", lambda *_: next(troughs))
+    nitrogen = in_trough(problem.spectrum.velocity, "N V", 0, 3_000)
+    confirmed = replace(problem, spectrum=replace(problem.spectrum, clipped=nitrogen))
+    assert [one.code for one in without_outflows(confirmed).spectrum.warnings] == ["bal"]
+    troughs = iter([outflows.Trough(5.0, (500.0, 2_500.0))] * 2)
+    assert without_outflows(problem) is problem
 
 
 @pytest.mark.parametrize("pixel", [500.0, 50.0])  # in fine pixels, cleaning cuts narrow ones out

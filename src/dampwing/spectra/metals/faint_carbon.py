@@ -25,7 +25,7 @@ RATIO = 0.7  # of the second line's depth to the first's, which is 0.5 if thin a
 # The continuum is a Gaussian process: 1σ over its level, and length in km/s. These are the blue
 # wing of C IV's emission, its bumps, and the continuum model's small scales. Without the second, 3%
 # of real continua showed a wide doublet.
-BROAD, BUMPS, RIPPLE = (0.5, 4_000.0), (0.06, 600.0), (0.015, 300.0)
+BROAD, BUMPS, RIPPLE = (0.5, 4_000.0), (0.03, 600.0), (0.015, 300.0)
 # A doublet counts in part between these, in σ: for the two lines together, and for each alone.
 SIGNIFICANCE, EACH_LINE = (3.7, 4.7), (1.3, 2.3)
 # What it may leave unexplained beside it: noise of this many σ, and this share of its own signal.
