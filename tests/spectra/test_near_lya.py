@@ -78,10 +78,10 @@ def test_c_iv_gives_away_its_n_v_even_in_the_forest(velocity, width, quasar):
 
 
 @pytest.mark.parametrize("pixel", [15.0, 60.0, 150.0])
-@pytest.mark.parametrize(("width", "depth"), [(60, 1.0), (160, 0.45)])
+@pytest.mark.parametrize(("width", "depth"), [(60, 1.0), (160, 0.6)])
 def test_c_iv_too_faint_to_be_clipped_gives_away_its_n_v(pixel, width, depth, quasar):
     carbon = doublet(C_IV, -300 + C_KMS * np.log(C_IV[0] / N_V[0]), width, depth)
-    binned = quasar.prepare(*observe(quasar, *carbon, pixel=pixel, snr=30))
+    binned = quasar.prepare(*observe(quasar, *carbon, pixel=pixel, snr=26))
     assert reasons_at(quasar, binned, -300)[0].startswith("N V of a C IV")
 
 

@@ -82,11 +82,6 @@ def test_an_uncorrected_telluric_band_is_not_a_trough():
     assert without_outflows(problem).spectrum.good.all()
 
 
-@pytest.mark.xfail(
-    reason="the widths tried miss this one by 2000 km/s, and what is left passes for a BAL",
-    raises=dampwing.DampwingError,
-    strict=True,
-)
 def test_a_deep_trough_in_a_telluric_band_is_masked_where_it_lies():
     mock = make_mock(1, snr=20, telescope="space")
     band = np.abs(mock.binned.grid.wavelength * (1 + QUASAR["z"]) - 11_350) < 230

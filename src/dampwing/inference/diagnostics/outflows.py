@@ -26,6 +26,8 @@ LEAST_DEPTH, CERTAIN_DEPTH = 0.07, 0.2
 # Significance: of a trough that may be a fault of calibration, and of one that is surely a BAL's.
 POSSIBLE, CERTAIN = 4.0, 6.0
 CLEAR = 7.0  # a dip too shallow to mask is flagged from here on, even in a spectrum with faults
+SHARP_EDGED = 12.0  # from this significance on, the data place a trough's ends to a pixel or two
+NUDGES = np.arange(9)  # pixels by which those ends may then move outwards
 CERTAIN_WIDTH = 3_000.0  # km/s; metal absorbers seldom crowd so wide a stretch
 NARROWEST = 1_400.0  # km/s, of a trough that N V confirms
 WEAK_WIDTH = 5_000.0  # km/s; a doubtful dip that is narrower is mostly theirs, or the sky's
@@ -169,20 +171,29 @@ def strongest_trough(problem: Problem, red: RedSide, least_depth: float) -> Trou
     sums = np.vstack([np.zeros(sums.shape[1]), sums])
 
     pixel = np.gradient(problem.spectrum.velocity)[problem.spectrum.good & ~problem.sees_near]
-    ends = np.searchsorted(rows.velocity, rows.velocity[first, None] + WIDTHS - 1)
-    ends = ends.clip(None, first[-1] + 1)
-    within = sums[ends] - sums[first, None]
-    information = (within[..., 1] - (within[..., 2:] ** 2).sum(axis=-1)).clip(1e-12)
-    depth = -within[..., 0] / information
     covered = np.append(0.0, np.cumsum(pixel))
-    wide = covered[ends] - covered[first, None] > 0.95 * WIDTHS[0]
     # Where the errors are too small everywhere, a trough must stand out from that scatter.
     scatter = max(1.0, 1.48 * float(np.median(np.abs(miss))))
-    significance = np.where(wide & (depth > least_depth), depth * np.sqrt(information), 0) / scatter
-    row, column = np.unravel_index(significance.argmax(), significance.shape)
-    blue, last = first[row], ends[row, column] - 1
+
+    def best_box(starts: Array, ends: Array) -> tuple[float, int, int]:
+        """The significance, first row and end of the best of these boxes, which broadcast."""
+        starts, ends = (one.ravel() for one in np.broadcast_arrays(starts, ends))
+        within = sums[ends] - sums[starts]
+        information = (within[:, 1] - (within[:, 2:] ** 2).sum(axis=1)).clip(1e-12)
+        depth = -within[:, 0] / information
+        allowed = (covered[ends] - covered[starts] > 0.95 * WIDTHS[0]) & (depth > least_depth)
+        scores = np.where(allowed, depth * np.sqrt(information), 0) / scatter
+        return float(scores.max()), int(starts[scores.argmax()]), int(ends[scores.argmax()])
+
+    ends = np.searchsorted(rows.velocity, rows.velocity[first, None] + WIDTHS - 1)
+    significance, blue, end = best_box(first[:, None], ends.clip(None, first[-1] + 1))
+    if significance > SHARP_EDGED:
+        # WIDTHS are coarse, and what a mask left of so deep a trough would pass for another.
+        starts, ends = (blue - NUDGES).clip(first[0]), (end + NUDGES).clip(None, first[-1] + 1)
+        _, blue, end = best_box(starts[:, None], ends)
+    last = end - 1
     span = float(speed[last] - pixel[last] / 2), float(speed[blue] + pixel[blue] / 2)
-    return Trough(float(significance[row, column]), span)
+    return Trough(significance, span)
 
 
 def _clipped_troughs(spectrum: BinnedSpectrum) -> list[Span]:

@@ -36,17 +36,18 @@ def drop_unrelated_lines(cleaned: CleanedSpectrum) -> None:
         for one in partners:
             redward = redward[one.cover(redward.velocity) < 0.5]
         cleaned.warnings += forest_warnings(redward, systems, cleaned.z) if len(redward) else []
-    _drop_partners(cleaned, [_if_lit(one, cleaned.parts) for one in partners])
+    _drop_partners(cleaned, [_faded_in_the_dark(one, cleaned.parts) for one in partners])
     _drop_lines(cleaned, lines)
 
 
-def _if_lit(partner: Partner, parts: Sequence[Pixels]) -> Partner:
-    """The same, with its weight faded out if the forest beside it is dark, and it can hide nothing.
+def _faded_in_the_dark(partner: Partner, parts: Sequence[Pixels]) -> Partner:
+    """The partner, with its weight faded out where the forest is too dark for it to matter.
 
     Only pixels that stay are looked at, so the choice does not bias the likelihood.
     """
 
     def brightest(*spans: tuple[float, float]) -> float:
+        """The highest binned flux, less its error, within these km/s; NaN if none is seen."""
         pixels = Pixels.pool(part.between(*span) for part in parts for span in spans)
         if not len(pixels):
             return np.nan
@@ -67,7 +68,7 @@ def _drop_partners(cleaned: CleanedSpectrum, partners: Sequence[Partner]) -> Non
         by_name.setdefault(f"{one.ion} of a {one.system.ion} system at z = {z:.4f}", []).append(one)
     masked = []
     for name, lines in by_name.items():
-        weights = _most([[one.cover(p.velocity) for one in lines] for p in cleaned.parts])
+        weights = _strongest_mask([[one.cover(p.velocity) for one in lines] for p in cleaned.parts])
         masked += [name] if any((weight > 0.5).any() for weight in weights) else []
         cleaned.fade(weights, name)
     if masked:
@@ -79,7 +80,9 @@ def _drop_lines(cleaned: CleanedSpectrum, lines: Sequence[Line]) -> None:
     unrelated = [(line, weight) for line in lines if (weight := _unrelated(line, lines))]
     if not unrelated:
         return
-    weights = _most([[w * line.cover(p.velocity) for line, w in unrelated] for p in cleaned.parts])
+    weights = _strongest_mask(
+        [[w * line.cover(p.velocity) for line, w in unrelated] for p in cleaned.parts]
+    )
     if any((weight > 0.5).any() for weight in weights):
         places = cleaned.places([weight > 0.5 for weight in weights])
         names = dict.fromkeys(_doublet_of(line, lines)[0] for line, _ in unrelated)
@@ -89,7 +92,7 @@ def _drop_lines(cleaned: CleanedSpectrum, lines: Sequence[Line]) -> None:
     cleaned.fade(weights, Reason.NARROW_ABSORBER)
 
 
-def _most(weights: Sequence[Sequence[Array]]) -> list[Array]:
+def _strongest_mask(weights: Sequence[Sequence[Array]]) -> list[Array]:
     """For each part, the greatest of several weights at each of its pixels."""
     return [np.max(of_part, axis=0) for of_part in weights]
 

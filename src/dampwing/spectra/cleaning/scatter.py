@@ -30,7 +30,7 @@ class Scatter:
         """How surely, from 0 to 1, the measured factor is greater than this one."""
         return float(ramp(np.log(self.factor / factor) / max(0.05, 3 * self.error), 0.9, 1.3))
 
-    def drawn_to(self, other: "Scatter", share: float) -> "Scatter":
+    def moved_towards(self, other: "Scatter", share: float) -> "Scatter":
         """This estimate, moved by that share of the way to another in its logarithm."""
         own, theirs = np.log([(self.factor, self.error), (other.factor, other.error)])
         return Scatter(*np.exp(own + share * (theirs - own)).tolist())
@@ -87,12 +87,14 @@ def error_factors(parts: Sequence[Pixels]) -> tuple[list[float], float]:
     factors = []
     for own_block, own_single in zip(blocks, singles, strict=True):
         own = (
-            single.drawn_to(own_single, own_single.differs(single.factor)) if own_single else single
+            single.moved_towards(own_single, own_single.differs(single.factor))
+            if own_single
+            else single
         )
         factor = own.factor * correlation
         if own_block:
             share = own_block.differs(factor)
-            own = own.drawn_to(own_block, share)
+            own = own.moved_towards(own_block, share)
             factor *= (own_block.factor / factor) ** share
         factors.append(max(factor, 1.0) ** max(wrong, own.exceeds(1.0)))
     return factors, block.factor

@@ -104,11 +104,13 @@ def _read(
 
 
 def _drop_fills(cleaned: CleanedSpectrum) -> None:
+    """Drop gaps that were filled with a constant or a line."""
     found = [find_fills(part) for part in cleaned.parts]
     _drop_faults(cleaned, found, Reason.FILLED_GAP, "a filled gap")
 
 
 def _drop_dimmed(cleaned: CleanedSpectrum) -> None:
+    """Drop stretches whose flux and errors were scaled down together."""
     found = [find_dimmed(part) for part in cleaned.parts]
     _drop_faults(cleaned, found, Reason.DIMMED, "dimmed in both flux and errors")
 
@@ -253,6 +255,7 @@ def _clip(cleaned: CleanedSpectrum) -> None:
 
 
 def _drop_worthless(cleaned: CleanedSpectrum) -> None:
+    """Drop pixels of the proximity zone whose noise would swamp their bin."""
     cleaned.drop([find_worthless(part) for part in cleaned.parts], Reason.NOISY)
 
 

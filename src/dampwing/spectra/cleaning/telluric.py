@@ -54,7 +54,7 @@ class Atmosphere:
     seen: bool = False  # it is known to be from the ground
     water: float = 0.0  # absorption still in the flux
     most_water: float = 0.0  # the most that the data allow
-    spoiled_gaps: bool = False
+    spoiled_gaps: bool = False  # the gaps between J, H and K must be masked
     noisier_gaps: bool = False  # its own errors down-weight them
 
 
@@ -187,11 +187,11 @@ def _examine_gap(parts: Sequence[Pixels], z: float, gap: tuple[float, float]) ->
         return ""
     level, error = _level(core)
     levels, errors = np.transpose([_level(flank) for flank in flanks])
-    expected, doubt = levels.mean(), np.linalg.norm(errors) / len(errors)
-    if level < 0.72 * expected - 3 * np.hypot(error, 0.72 * doubt):
+    expected, expected_error = levels.mean(), np.linalg.norm(errors) / len(errors)
+    if level < 0.72 * expected - 3 * np.hypot(error, 0.72 * expected_error):
         return "dimmed"
     scatters = [measure_scatter(between(part, start, end), over=0.0) for part in parts]
-    raised = level > 2 * expected + 4 * np.hypot(error, 2 * doubt)
+    raised = level > 2 * expected + 4 * np.hypot(error, 2 * expected_error)
     if raised or any(scatter and scatter.exceeds(1.5) > 0.25 for scatter in scatters):
         return "disturbed"
     return "noisier" if median(core.sigma) > 1.2 * median(Pixels.pool(flanks).sigma) else ""
