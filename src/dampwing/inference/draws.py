@@ -15,8 +15,10 @@ from dampwing.inference.priors import Priors
 from dampwing.inference.problem import Problem
 from dampwing.units import Array
 
-SPECTRUM_DRAWS = 400
-NEAREST = 20  # stored spectra that a new draw of x_HI and log t_Q picks among; enough for a band
+SPECTRUM_DRAWS = 400  # they fix the ends of a 68% band to under a tenth of its half-width
+# A new draw of x_HI and log t_Q takes one of so many stored spectra: 5% of them, so that they are
+# near it, and yet enough to give a band.
+NEAREST_STORED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Draws:
 
 
 class Drawer(Protocol):
-    """What can give a fit's draws under any priors."""
+    """A source of a fit's draws, under whichever priors are asked for."""
 
     def __call__(self, posterior: GridPosterior) -> Draws:
         """Draws that follow the priors of `posterior`. The same priors give the same draws."""
@@ -45,7 +47,11 @@ class Drawer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class FromSolution:
-    """Draws a pair, and then x_HI, log t_Q, the continuum and the transmission given that pair."""
+    """A `Drawer` that draws from the closed form, `count` times.
+
+    It draws a pair of a hypothesis and a component, and then x_HI, log t_Q, the continuum and the
+    transmission given that pair.
+    """
 
     solution: Solution
     count: int
@@ -56,8 +62,9 @@ class FromSolution:
         components, odds = self.solution.components, self.solution.posterior
         if not priors.is_flat:
             mixture = components.mixture
-            everywhere = mixture.weights_of(np.arange(len(mixture.means)))
-            odds = odds * (priors.node_mass.ravel() @ everywhere / np.exp(mixture.log_marginal))
+            # A prior changes only each component's probability before the data.
+            weights = mixture.weights_of(np.arange(len(mixture.means)))
+            odds = odds * (priors.node_mass.ravel() @ weights / np.exp(mixture.log_marginal))
         cumulative = np.cumsum(odds, dtype=float)
         index = np.searchsorted(cumulative, cumulative[-1] * rng.random(self.count))
         theta = draw_theta(components, index, rng, priors)
@@ -68,7 +75,7 @@ class FromSolution:
 
 @dataclass(frozen=True, eq=False)
 class FromStored:
-    """Stands in for the solution where there are only draws under the flat priors.
+    """A `Drawer` for a fit that has no solution, only the draws `flat`, made under the flat priors.
 
     Under other priors, x_HI and log t_Q are drawn exactly. Each takes the spectra of a stored draw
     that lies near it, so those are rough if the priors lead far from all the stored draws.
@@ -84,7 +91,7 @@ class FromStored:
         theta = posterior.draw(count, rng)
         spans = np.ptp(posterior.x_hi), np.ptp(posterior.log_tq)
         distance = (((theta[:, None] - stored.theta[stored.spectra_of]) / spans) ** 2).sum(axis=-1)
-        rank = rng.integers(min(NEAREST, count), size=count)
+        rank = rng.integers(min(NEAREST_STORED, count), size=count)
         rows = np.argsort(distance, axis=1)[np.arange(count), rank]
         eta = stored.eta[stored.spectra_of[rows]]
         return Draws(theta, eta, stored.continuum[rows], stored.model[rows], np.arange(count))
@@ -93,7 +100,10 @@ class FromStored:
 def draw_theta(
     components: Components, index: Array, rng: np.random.Generator, priors: Priors | None = None
 ) -> Array:
-    """(pairs, 2): x_HI and log t_Q given each pair's component, which is all that the data say."""
+    """A draw of x_HI and log t_Q for each pair in `index`, (pairs, 2).
+
+    Given the pair's component, the data say nothing more of them, so only its weights are needed.
+    """
     mixture = components.mixture
     priors = priors or Priors.flat(mixture.x_hi, mixture.log_tq)
     used, place = np.unique(components.split(index)[1], return_inverse=True)
@@ -108,24 +118,25 @@ def draw_theta(
 def draw_spectra(
     components: Components, index: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """For each listed pair, a draw of the unknowns, of the continuum and of the absorbed flux.
+    """For each pair in `index`, a draw of the unknowns u, the continuum and the absorbed flux.
 
-    They are (pairs, unknowns), and twice (pairs, pixels) in the spectrum's own units.
+    The first is (pairs, unknowns). The other two are (pairs, the grid's pixels), in the spectrum's
+    own units, and include any narrow core.
     """
     problem, hypotheses = components.problem, components.hypotheses
     unknowns, coordinates, *_ = components.condition(index, rng)
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
     hypothesis, _ = components.split(index)
-    transmission = hypotheses.absorber_transmission[hypothesis]
+    factor = hypotheses.absorber_transmission[hypothesis]  # a_h, and then a_h times t
     bases = components.mixture.bases
     for j, basis in enumerate(bases):
         rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
-        transmission[rows] *= 1 - coordinates[rows] @ basis.T
-    return unknowns, continuum * hypotheses.core_factor(hypothesis), continuum * transmission
+        factor[rows] *= 1 - coordinates[rows] @ basis.T
+    return unknowns, continuum * hypotheses.core_factor(hypothesis), continuum * factor
 
 
 def spread_over(draws: int) -> Array:
-    """The indices of those of a sampler's draws that get a spectrum."""
+    """The indices, evenly spread over a sampler's `draws`, of those that get a spectrum."""
     return np.linspace(0, draws - 1, min(SPECTRUM_DRAWS, draws)).astype(int)
 
 
@@ -135,13 +146,16 @@ def in_flux(problem: Problem, eta: Array) -> Array:
 
 
 def read_draws(group: h5py.Group) -> Draws:
-    """The draws that `write_draws` stored."""
+    """Read the draws that `write_draws` stored in an open HDF5 group."""
     stored = (group[item.name] for item in fields(Draws))
     return Draws(*(a[()] * a.attrs.get("scale", 1) for a in stored))
 
 
 def write_draws(group: h5py.Group, draws: Draws) -> None:
-    """Store draws. The two large arrays are stored short, each with a "scale" to multiply it by."""
+    """Store draws in an open HDF5 group.
+
+    The continuum and the model are stored in fewer bits, each with a "scale" to multiply it by.
+    """
     for name in ("theta", "eta", "spectra_of"):
         group[name] = getattr(draws, name)
     # Single precision cannot hold every unit of flux.

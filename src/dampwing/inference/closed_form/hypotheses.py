@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dampwing.inference.absorbers import Absorbers, templates
+from dampwing.inference.absorbers import Absorbers, transmission_of
 from dampwing.inference.closed_form.red_side import RedSide, eta_of
 from dampwing.inference.narrow_cores import NO_CORE, core_hypotheses
 from dampwing.inference.problem import Problem
@@ -54,7 +54,7 @@ class Hypotheses:
         )
         prior *= (mixture.offset_weights * _odds_from_lines(problem, red, mixture.offsets))[offset]
         prior *= np.isfinite(column) if absorbers.required else 1
-        factors = np.vstack([templates(one, problem.grid) for one in each])
+        factors = np.vstack([transmission_of(one, problem.grid) for one in each])
         rows = np.flatnonzero(prior > 0)
         prior, factors, core = prior[rows], factors[rows], np.full(len(rows), NO_CORE)
 

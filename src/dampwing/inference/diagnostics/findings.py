@@ -1,4 +1,4 @@
-"""What a solution says besides x_HI and log t_Q: absorber, zero level, redshift and warnings."""
+"""What a solution says besides x_HI and log t_Q: the summary's other entries, and warnings."""
 
 from dataclasses import asdict, replace
 from statistics import NormalDist
@@ -16,65 +16,99 @@ from dampwing.inference.problem import LARGE_LEVEL
 from dampwing.inference.redshift import Redshift
 from dampwing.units import to_velocity
 
-OUTSIDE_LIMIT = 0.5
+OUTSIDE_LIMIT = 0.5  # a fit is poor if the quasar is likelier an outlier than not
 CERTAIN_CORE = 0.99  # beyond this, too few pairs without a core are evaluated to compare with
 
 
 class Findings(NamedTuple):
     """What the diagnostics make of a solution."""
 
-    entries: dict[str, Any]  # of the summary
+    entries: dict[str, Any]  # for the fit's summary, by key
     notes: list[Remark]
     warnings: list[Caution]
-    poor_fit: bool
+    poor_fit: bool = False
 
 
 def findings_of(solution: Solution, redshift: Redshift) -> Findings:
-    """Judge a solution, and summarise its absorber, zero level and redshift."""
-    components, goodness, outside = solution.components, assess(solution), solution.outside
-    absorbers, absorbed = components.hypotheses.absorbers, solution.absorber_posterior()
-    scores = asdict(goodness) | {"log_odds_dla": absorbers.log_odds(absorbed), "outside": outside}
-    lines = find_broad_lines(components.problem)
-    scores["log_odds_lineless"] = lines.log_odds_lineless
-    level, error = zero_level_of(solution)
-    notes, unconfirmed = absorbers.remarks(absorbed, redshift.frame)
-    findings = {
-        "absorber": absorbers.summary(absorbed),
-        "narrow_core": (core := core_of(solution)),
-        "zero_level": {k: level + error * NormalDist().inv_cdf(p) for k, p in QUANTILES.items()},
-        "goodness": scores,
+    """Judge a solution, and summarise its absorber, narrow core, zero level and redshift."""
+    parts = [
+        _goodness(solution),
+        _absorber(solution, redshift),
+        _narrow_core(solution),
+        _zero_level(solution),
+        _redshift(solution, redshift),
+    ]
+    notes = [note for part in parts for note in part.notes]
+    if not solution.grid_posterior.is_informative("x_hi"):
+        notes.append(Remark("this spectrum says almost nothing of x_HI: the prior is unchanged"))
+    return Findings(
+        entries={key: value for part in parts for key, value in part.entries.items()},
+        notes=notes,
+        warnings=[warning for part in parts for warning in part.warnings],
+        poor_fit=any(part.poor_fit for part in parts),
+    )
+
+
+def _goodness(solution: Solution) -> Findings:
+    """The scores of the fit, and the warnings that make it a poor one."""
+    problem, absorbers = solution.components.problem, solution.components.hypotheses.absorbers
+    goodness, lines = assess(solution), find_broad_lines(problem)
+    scores = asdict(goodness) | {
+        "log_odds_dla": absorbers.log_odds(solution.absorber_posterior()),
+        "outside": solution.outside,
+        "log_odds_lineless": lines.log_odds_lineless,
     }
-    warnings = goodness.warnings()
-    if outside > OUTSIDE_LIMIT:
+    failures = goodness.warnings()
+    if solution.outside > OUTSIDE_LIMIT:
         text = (
-            f"poor fit: the spectrum is outside the model (probability {outside:.2f}). No "
+            f"poor fit: the spectrum is outside the model (probability {solution.outside:.2f}). No "
             "simulated quasar of this z and M1450 has such a forest and proximity zone, so it says "
             "little of x_HI: check the redshift, the magnitude and the sky subtraction"
         )
-        warnings.append(Caution("outside_model", text))
-    poor = bool(warnings) or lines.lineless
-    warnings = [*lines.warnings(components.problem.spectrum.warnings), *warnings, *unconfirmed]
-    if core["probability"] > LIKELY:
-        core_notes, core_warnings = core_remarks(core, _core_fills_wing(solution))
-        notes, warnings = notes + core_notes, warnings + core_warnings
+        failures.append(Caution("outside_model", text))
+    warnings = [*lines.warnings(problem.spectrum.warnings), *failures]
+    return Findings({"goodness": scores}, [], warnings, bool(failures) or lines.lineless)
+
+
+def _absorber(solution: Solution, redshift: Redshift) -> Findings:
+    """The probability and the column of a proximate DLA, and a remark if one is likely."""
+    absorbers, posterior = solution.components.hypotheses.absorbers, solution.absorber_posterior()
+    notes, warnings = absorbers.remarks(posterior, redshift.frame)
+    return Findings({"absorber": absorbers.summary(posterior)}, notes, warnings)
+
+
+def _narrow_core(solution: Solution) -> Findings:
+    """The probability and the strength of a narrow core on Lyα, and a remark if one is likely."""
+    core = core_of(solution)
+    if core["probability"] <= LIKELY:
+        return Findings({"narrow_core": core}, [], [])
+    return Findings({"narrow_core": core}, *core_remarks(core, _core_fills_wing(solution)))
+
+
+def _zero_level(solution: Solution) -> Findings:
+    """The zero level's interval, with a warning if it is large and a note if it is unmeasured."""
+    problem, (level, error) = solution.components.problem, zero_level_of(solution)
+    interval = {key: level + error * NormalDist().inv_cdf(p) for key, p in QUANTILES.items()}
+    found = Findings({"zero_level": interval}, [], [])
     if abs(level) > max(LARGE_LEVEL, 3 * error):
         text = (
             f"the zero level is {level:+.0%} of the continuum. The fit allows for a level that is "
             "the same at every wavelength, but not for one that varies: check the sky subtraction"
         )
-        warnings.append(Caution("zero_level", text))
-    problem = components.problem
+        found.warnings.append(Caution("zero_level", text))
     if error and problem.spectrum.black is None and problem.forest_seen < 0.5:
-        notes.append(
-            Remark("too little forest is fitted to measure the zero level, so it is held near 0")
-        )
-    if redshift.error:
-        mixture, posterior = components.mixture, solution.offset_posterior()
-        findings["z_fit"] = redshift.interval(mixture.offsets, posterior / mixture.offset_weights)
-        warnings += redshift.warnings(mixture.offsets, posterior)
-    if not solution.grid_posterior.is_informative("x_hi"):
-        notes.append(Remark("this spectrum says almost nothing of x_HI: the prior is unchanged"))
-    return Findings(findings, notes, warnings, poor)
+        text = "too little forest is fitted to measure the zero level, so it is held near 0"
+        found.notes.append(Remark(text))
+    return found
+
+
+def _redshift(solution: Solution, redshift: Redshift) -> Findings:
+    """The redshift's posterior, if it has an error, and a warning if that fills the range tried."""
+    if not redshift.error:
+        return Findings({}, [], [])
+    mixture, posterior = solution.components.mixture, solution.offset_posterior()
+    interval = redshift.interval(mixture.offsets, posterior / mixture.offset_weights)
+    return Findings({"z_fit": interval}, [], redshift.warnings(mixture.offsets, posterior))
 
 
 def core_of(solution: Solution) -> dict[str, Any]:
@@ -93,7 +127,7 @@ def _core_fills_wing(solution: Solution) -> bool:
 
 
 def zero_level_of(solution: Solution) -> tuple[float, float]:
-    """The mean and σ of the forest's level, over the continuum at 1285 Å."""
+    """The posterior mean and σ of the forest's zero level, over the continuum at 1285 Å."""
     problem, level = solution.components.problem, solution.evaluated.zero_level
     if problem.zero_guess is None:
         return 0.0, 0.0

@@ -1,7 +1,4 @@
-"""Does the model describe the spectrum?
-
-There are scores for the red side, the proximity zone, the lines, and a trough beside Lyα.
-"""
+"""Scores of how well the model describes a spectrum, and the limits that make a fit poor."""
 
 from dataclasses import dataclass
 
@@ -12,7 +9,8 @@ from dampwing.inference.closed_form.solution import Solution
 from dampwing.inference.diagnostics.trough import trough_significance
 from dampwing.units import Array
 
-# Chosen so that under 5% of clean mocks, and of half the clean XQz5 quasars, pass any.
+# The six limits were set together, so that under 5% of clean mocks, and of half the clean XQz5
+# quasars, pass any. Real continua have heavier tails than the model, which is why they are so high.
 RED_LIMIT = 7.0
 ROUGHNESS_LIMIT = 0.08  # the quasar's own scatter takes up a bad fit, so it has a limit too
 NEAR_LIMIT = 6.0
@@ -21,22 +19,23 @@ BLUESHIFT_LIMIT = 4.0  # winds carry a luminous quasar's lines 2000 km/s to the 
 TROUGH_LIMIT = 6.5
 # A linear model can turn a line upside down. No quasar is much fainter at Lyα than at 1285 Å.
 LEAST_LYA_LEVEL = 0.9
+LYA_HALF_WIDTH = 2_500.0  # km/s; about that of the broad line
 
 
 @dataclass(frozen=True)
 class Goodness:
-    """The first three are about standard normal where the model is exact."""
+    """The scores of one fit. The first three are about standard normal if the model is exact."""
 
-    red_side: float
-    proximity_zone: float
-    line_shift: float  # the broad lines' offset from the given redshift, over its prior width
-    shift_kms: float
-    trough: float  # the significance of a broad trough redward of Lyα
-    lya_level: float  # the continuum's lowest point around Lyα, over s_norm
-    roughness: float  # the scatter per 500 km/s that the red side shows beyond its errors
+    red_side: float  # from the χ² of the pixels redward of 1267 Å
+    proximity_zone: float  # from the χ² of the pixels blueward of that, given the red side
+    line_shift: float  # the broad lines' offset from the given redshift, over its prior's width
+    shift_kms: float  # that offset, which is positive to the red
+    trough: float  # the significance of the strongest broad trough between Lyα and N V
+    lya_level: float  # the continuum's lowest point around Lyα, over its level at 1285 Å
+    roughness: float  # the fractional scatter per 500 km/s that the red side has beyond its errors
 
     def warnings(self) -> list[Caution]:
-        """Each makes the fit a poor one."""
+        """A warning for each score that passes its limit. Any one of them makes the fit poor."""
         found = {}
         if self.red_side > RED_LIMIT or self.roughness > ROUGHNESS_LIMIT:
             found["poor_red_side"] = (
@@ -67,14 +66,15 @@ class Goodness:
 
 
 def assess(solution: Solution) -> Goodness:
+    """Score a solution. The χ² near Lyα is averaged over the pairs, by their posterior."""
     problem = solution.components.problem
-    near = _normal_score(solution.evaluated.chi2, len(problem.near.flux))
+    zone_scores = _normal_score(solution.evaluated.chi2, len(problem.near.flux))
     model, xi, shift = problem.continuum, solution.estimate.eta[1:-1], solution.estimate.eta[-1]
     continuum = model.curve(xi)
-    around_lya = np.abs(model.velocity + shift) < 2_500
+    around_lya = np.abs(model.velocity + shift) < LYA_HALF_WIDTH
     return Goodness(
         red_side=float(_normal_score(solution.red_chi2, len(problem.red.flux) - 2)),
-        proximity_zone=float(solution.probability @ near),
+        proximity_zone=float(solution.probability @ zone_scores),
         line_shift=float(shift / problem.shift_sigma) if problem.shift_sigma else 0.0,
         shift_kms=float(shift),
         trough=trough_significance(solution),
