@@ -1,4 +1,4 @@
-"""Bad pixels, faulty stretches and narrow absorbers, put into a spectrum at random."""
+"""Bad pixels, narrow absorbers and emission unlike the model's, put into a spectrum at random."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -30,6 +30,8 @@ ABSORBERS = {
 LINE_PLACES = (-3_000.0, 5_000.0)  # km/s from Lyα, of the first line
 LINE_DEPTHS, LINE_SIGMAS = (0.2, 5.0), (30.0, 170.0)  # optical depth, and km/s; both log-uniform
 LINE_STEP, LINE_REACH = 5.0, 2_500.0  # km/s: a line's sampling, and how far it is followed
+EMISSION_KINDS = ("narrow core", "lineless", "normalised")
+CORE_WIDTHS, CORE_FWHMS = (10.0, 40.0), (600.0, 2_000.0)  # rest Å, and km/s
 
 
 class Spoiled(NamedTuple):
@@ -110,6 +112,38 @@ def absorb(
         segments.append(replace(segment, flux=segment.flux * left + noise * np.sqrt(1 - left**2)))
     story = f"{kind} of depth {depth:.2f} and σ {width:.0f} km/s at {place:.0f} km/s"
     return Spoiled(Spectrum._from_segments(segments), spectrum, story, place)
+
+
+def change_emission(
+    spectrum: Spectrum, clean: dampwing.Fit, kind: str, rng: np.random.Generator
+) -> Spoiled:
+    """The spectrum with the continuum of its `clean` fit replaced as one of EMISSION_KINDS says.
+
+    The gas in front and the S/N of each pixel stay as they are.
+    """
+    spectrum, rest = spectrum.observed(clean.z), clean.wavelength
+    continuum = clean.draws.continuum.mean(axis=0)
+    level = np.interp(1285.0, rest, continuum)
+    width, fwhm, slope = (rng.uniform(*ends) for ends in (CORE_WIDTHS, CORE_FWHMS, (-2.5, 0.0)))
+    sigma = LYA * fwhm / C_KMS / np.sqrt(8 * np.log(2))
+    segments = []
+    for segment in spectrum.segments:
+        wave = segment.wave / (1 + clean.z)
+        old = np.interp(wave, rest, continuum)
+        core = np.exp(-0.5 * ((wave - LYA) / sigma).clip(-9, 9) ** 2) / sigma / np.sqrt(2 * np.pi)
+        new = {
+            "narrow core": old + level * width * core,
+            "lineless": level * (wave / 1285.0) ** slope,
+            "normalised": 1.0,
+        }[kind]
+        segments.append(
+            replace(segment, flux=segment.flux * new / old, sigma=segment.sigma * new / old)
+        )
+    details = {
+        "narrow core": f" of {width:.0f} Å and {fwhm:.0f} km/s",
+        "lineless": f" of slope {slope:.1f}",
+    }
+    return Spoiled(Spectrum._from_segments(segments), spectrum, kind + details.get(kind, ""), 0.0)
 
 
 def _seen_by(segment: Segment, z: float, centres: Array, depths: Array, width: float) -> Array:

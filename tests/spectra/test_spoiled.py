@@ -51,3 +51,20 @@ def test_by_its_own_exposures(seed):
         assert found.summary()["x_hi"][end] == pytest.approx(
             expected.summary()["x_hi"][end], abs=0.05
         )
+
+
+@pytest.mark.parametrize("seed", range(60, 66))
+def test_by_other_emission_lines(seed):
+    spectrum, rng = any_spectrum(seed)
+    clean = dampwing.fit(spectrum, **QUASAR)
+    fits = {
+        kind: dampwing.fit(spoiling.change_emission(spectrum, clean, kind, rng).spectrum, **QUASAR)
+        for kind in spoiling.EMISSION_KINDS
+    }
+    # Neutral gas can hide a core, which must then at least leave room for the clean answer.
+    allowed = fits["narrow core"].summary()["x_hi"]["hi95"] > clean.summary()["x_hi"]["median"]
+    assert allowed or "narrow_core" in fits["narrow core"].flags
+    assert "no_broad_lines" in fits["lineless"].flags
+    assert "normalised" in fits["normalised"].flags
+    assert fits["lineless"].poor_fit
+    assert fits["normalised"].poor_fit
