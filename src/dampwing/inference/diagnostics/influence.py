@@ -1,4 +1,4 @@
-"""What the number rests on: how far each pixel, and each file, moves the median of x_HI.
+"""What the number rests on: how far each pixel, and each file, moves x_HI and log t_Q.
 
 Leaving a pixel out divides each pair's likelihood by that of the pixel given the others, so none
 needs a fit of its own. The strongest pixel and file get one if they come near the limit.
@@ -14,11 +14,15 @@ from dampwing.inference.closed_form.ranking import wing_scores
 from dampwing.inference.closed_form.solution import Solution
 from dampwing.inference.closed_form.zero_level import plain_forest
 from dampwing.inference.posterior import GridPosterior
+from dampwing.inference.priors import NAMES
 from dampwing.models.nodes import node_prior, node_widths
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.units import Array, to_wavelength
 
-LIMIT, SUSPECT = 0.15, 0.1
+# The shifts of the medians that get a warning: 15% of each parameter's range.
+X_HI_LIMIT, LOG_TQ_LIMIT = 0.15, 0.75
+SUSPECT = 2 / 3  # of a limit; an estimated shift beyond this gets a refit
+LABELS = ("x_HI", "log t_Q")
 MOST_HIDDEN = 0.3  # of the posterior without a pixel; past that, its pull needs a fit
 COMPONENTS = 200  # the likeliest, which give the medians
 LYA_SPAN = (-3_000.0, 6_000.0)  # km/s; without half of this, a fit says nothing
@@ -27,7 +31,7 @@ LYA_SPAN = (-3_000.0, 6_000.0)  # km/s; without half of this, a fit says nothing
 def influence_of(
     solution: Solution, spectrum: BinnedSpectrum, refit: Callable[[BinnedSpectrum], GridPosterior]
 ) -> tuple[Array, list[Caution]]:
-    """Each value's pull, (values,), and a warning if x_HI rests on one pixel or on one file.
+    """Each value's pull, (values,), and a warning if a result rests on one pixel or one file.
 
     A pull is the median of x_HI less that without the value. The solution must have its
     `precisions`, and `refit` gives the posterior of a part of `spectrum`.
@@ -42,33 +46,50 @@ def influence_of(
         moved = np.where(rest.good, rest.flux - spectrum.flux, 0.0)[good] / problem.scale
         changes.append((slope @ moved - own @ ~rest.good[good])[:, None].astype(np.float32))
     by_row = _pulls(solution, np.hstack(changes))
-    pulls, by_file = np.zeros(len(spectrum.good)), by_row[len(good) :]
-    pulls[good] = by_row[: len(good)]
-    suspicion, hidden = np.abs(pulls) / SUSPECT, _hidden_by_each_pixel(solution)
+    pulls, by_file = np.zeros((len(NAMES), len(spectrum.good))), by_row[:, len(good) :]
+    pulls[:, good] = by_row[:, : len(good)]
+    medians = _medians(solution.grid_posterior)
+    over_limit = _scale_of_pulls(solution.grid_posterior)
+    suspicion = over_limit(pulls.T).max(axis=1) / SUSPECT
+    hidden = _hidden_by_each_pixel(solution)
     suspicion[good[: len(hidden)]] = np.fmax(suspicion[good[: len(hidden)]], hidden / MOST_HIDDEN)
-    median = solution.grid_posterior.quantiles("x_hi", 0.5)
-
-    def pull_of(rest: BinnedSpectrum) -> float:
-        return float(median - refit(rest).quantiles("x_hi", 0.5))
 
     found = {}
     if suspicion[worst := suspicion.argmax()] > 1:
-        pulls[worst] = pull_of(
-            replace(spectrum, good=spectrum.good & (np.arange(len(pulls)) != worst))
-        )
+        others = spectrum.good & (np.arange(len(suspicion)) != worst)
+        without = _medians(refit(replace(spectrum, good=others)))
+        pulls[:, worst] = medians - without
         velocity = spectrum.velocity[worst]
         where = f"{to_wavelength(velocity) * (1 + spectrum.z):.0f} Å ({velocity:+.0f} km/s)"
         advice = "Look at it in the exposures, and --mask it if it is not real"
-        found["one_pixel"] = pulls[worst], f"one binned pixel, at {where}", advice
-    if files and np.abs(by_file).max() > SUSPECT:
-        name = list(files)[np.abs(by_file).argmax()]
-        found["one_file"] = pull_of(files[name]), f"the file {name}", "--checks fits without each"
-    text = "x_HI rests on {}: without it the median is {:.2f}, not {:.2f}. {}"
-    return pulls, [
-        Caution(code, text.format(what, median - pull, median, advice))
-        for code, (pull, what, advice) in found.items()
-        if abs(pull) > LIMIT
-    ]
+        found["one_pixel"] = without, f"one binned pixel, at {where}", advice
+    if files and (sizes := over_limit(by_file.T).max(axis=1)).max() > SUSPECT:
+        name = list(files)[sizes.argmax()]
+        without = _medians(refit(files[name]))
+        found["one_file"] = without, f"the file {name}", "--checks fits without each"
+    warnings = []
+    for code, (without, what, advice) in found.items():
+        if (moved := np.flatnonzero(over_limit(medians - without) > 1)).size:
+            shifts = (f"{LABELS[n]} is {without[n]:.2f}, not {medians[n]:.2f}" for n in moved)
+            text = f"the result rests on {what}: without it {', and '.join(shifts)}. {advice}"
+            warnings.append(Caution(code, text))
+    return pulls[0], warnings
+
+
+def _medians(posterior: GridPosterior) -> Array:
+    """Those of x_HI and of log t_Q."""
+    return np.array([posterior.quantiles(name, 0.5) for name in NAMES])
+
+
+def _scale_of_pulls(posterior: GridPosterior) -> Callable[[Array], Array]:
+    """A function that gives (..., 2) pulls on x_HI and log t_Q in units of their limits.
+
+    A lifetime is often so loose that its median moves easily, so it must also leave its 68%
+    interval.
+    """
+    low, median, high = posterior.quantiles("log_tq", (0.16, 0.5, 0.84))
+    down, up = ((X_HI_LIMIT, max(LOG_TQ_LIMIT, reach)) for reach in (median - low, high - median))
+    return lambda pulls: np.abs(pulls) / np.where(pulls > 0, down, up)
 
 
 def without_each_file(spectrum: BinnedSpectrum) -> dict[str, BinnedSpectrum]:
@@ -126,7 +147,10 @@ def _hidden_by_each_pixel(solution: Solution) -> Array:
 
 
 def _pulls(solution: Solution, changes: Array) -> Array:
-    """The median of x_HI, less that after each column of `changes` is added to the pairs' ln L."""
+    """(2, columns): each parameter's median, less that after a change to the pairs' ln L.
+
+    `changes` is (pairs, columns).
+    """
     mixture, component = solution.components.mixture, solution.evaluated.terms.component
     odds = np.pad(changes, ((0, 0), (1, 0)))
     odds += np.log(solution.probability + 1e-300)[:, None].astype(np.float32)
@@ -134,13 +158,16 @@ def _pulls(solution: Solution, changes: Array) -> Array:
     odds /= odds.sum(axis=0)
     kept = np.argsort(-np.bincount(component, odds.max(axis=1)))[:COMPONENTS]
     prior = node_prior(mixture.x_hi, mixture.log_tq)
-    by_x_hi = np.einsum("xlk,xl->xk", mixture.weights_of(kept).reshape(*prior.shape, -1), prior)
-    by_x_hi /= by_x_hi.sum(axis=0) + 1e-300
-    by_pair = np.zeros((len(mixture.x_hi), len(mixture.means)), np.float32)
-    by_pair[:, kept] = by_x_hi
-    mass = by_pair[:, component] @ odds
-    # Each node's mass is spread evenly over its width.
-    below = np.cumsum(mass, axis=0) - mass
-    share = ((mass.sum(axis=0) / 2 - below) / (mass + 1e-30)).clip(0, 1)
-    medians = node_widths(mixture.x_hi) @ share
-    return medians[0] - medians[1:]
+    joint = mixture.weights_of(kept).reshape(*prior.shape, -1) * prior[..., None]
+    by_node = np.vstack([joint.sum(axis=1), joint.sum(axis=0)]) / (joint.sum(axis=(0, 1)) + 1e-300)
+    by_pair = np.zeros((len(by_node), len(mixture.means)), np.float32)
+    by_pair[:, kept] = by_node
+    masses = np.split(by_pair[:, component] @ odds, [len(mixture.x_hi)])
+    pulls = []
+    for nodes, mass in zip((mixture.x_hi, mixture.log_tq), masses, strict=True):
+        # Each node's mass is spread evenly over its width.
+        below = np.cumsum(mass, axis=0) - mass
+        share = ((mass.sum(axis=0) / 2 - below) / (mass + 1e-30)).clip(0, 1)
+        medians = node_widths(nodes) @ share
+        pulls.append(medians[0] - medians[1:])
+    return np.array(pulls)
