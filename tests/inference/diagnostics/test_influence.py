@@ -115,3 +115,18 @@ def test_a_spectrum_that_says_nothing_says_so_and_gives_no_limit():
         summary = replace(mock, binned=replace(mock.binned, sigma=sigma)).fit().summary()
         assert any("almost nothing" in note for note in summary["notes"]) == silent
     assert not {"upper95", "lower95"} & {*summary["x_hi"], *summary["log_tq"]}
+
+
+def test_a_file_that_decides_only_the_lifetime_is_named(tmp_path):
+    """In ionized gas, the deepest of three exposures has a large zone, and the others a small."""
+    quasar, paths = {"z": 6.0, "abs_mag": -26.5}, []
+    rest = np.linspace(1185.0, 1300.0, 2000)
+    for n, (reach, snr) in enumerate([(2.0, 4), (2.0, 4), (12.0, 12)]):
+        zone = np.exp(-((np.maximum(1215.67 - rest, 0) / reach) ** 2))
+        parts = {"transmission": (rest, zone), "continuum": dampwing.Model().draw_continuum(size=1)}
+        mock = dampwing.Model().mock(**quasar, **parts, snr=snr, telescope="space", seed=n)
+        paths.append(tmp_path / f"exposure{n}.txt")
+        np.savetxt(paths[-1], np.c_[mock.wave, mock.flux, mock.sigma], header="wave flux sigma")
+    fit = dampwing.fit(paths, **quasar, absorber="none")
+    warning = fit.warnings[fit.flags.index("one_file")]
+    assert "exposure2.txt" in warning and "log t_Q is" in warning

@@ -24,6 +24,7 @@ X_HI_LIMIT, LOG_TQ_LIMIT = 0.15, 0.75
 SUSPECT = 2 / 3  # of a limit; an estimated shift beyond this gets a refit
 LABELS = ("x_HI", "log t_Q")
 MOST_HIDDEN = 0.3  # of the posterior without a pixel; past that, its pull needs a fit
+MOST_DISCORD = 1.5  # σ; if a file moves the pixels further, in rms, its pull needs a fit
 COMPONENTS = 200  # the likeliest, which give the medians
 LYA_SPAN = (-3_000.0, 6_000.0)  # km/s; without half of this, a fit says nothing
 
@@ -63,8 +64,10 @@ def influence_of(
         where = f"{to_wavelength(velocity) * (1 + spectrum.z):.0f} Å ({velocity:+.0f} km/s)"
         advice = "Look at it in the exposures, and --mask it if it is not real"
         found["one_pixel"] = without, f"one binned pixel, at {where}", advice
-    if files and (sizes := over_limit(by_file.T).max(axis=1)).max() > SUSPECT:
-        name = list(files)[sizes.argmax()]
+    discord = np.array([_discord(spectrum, rest) for rest in files.values()])
+    suspicion = np.fmax(over_limit(by_file.T).max(axis=1) / SUSPECT, discord / MOST_DISCORD)
+    if files and suspicion.max() > 1:
+        name = list(files)[suspicion.argmax()]
         without = _medians(refit(files[name]))
         found["one_file"] = without, f"the file {name}", "--checks fits without each"
     warnings = []
@@ -103,6 +106,15 @@ def without_each_file(spectrum: BinnedSpectrum) -> dict[str, BinnedSpectrum]:
         for name, rest in rests.items()
         if 2 * rest.good[lya].sum() > lya.sum() and rest.good[rest.velocity > LYA_SPAN[1]].any()
     }
+
+
+def _discord(spectrum: BinnedSpectrum, rest: BinnedSpectrum) -> float:
+    """The rms change near Lyα on leaving out a file, in the errors of the `rest`.
+
+    Noise alone gives under 1. Much more favours pairs that the solution never evaluated.
+    """
+    near = rest.good & (rest.velocity > LYA_SPAN[0]) & (rest.velocity < LYA_SPAN[1])
+    return float(np.sqrt(np.mean(((rest.flux - spectrum.flux)[near] / rest.sigma[near]) ** 2)))
 
 
 def _predictions(solution: Solution) -> tuple[Array, Array]:
