@@ -6,6 +6,7 @@ from astropy.cosmology import FlatLambdaCDM
 
 import dampwing
 from dampwing.units import C_KMS, LYA
+from data_manifest.quasars import real_quasars
 
 QUASAR = {"z": 6.0, "abs_mag": -26.5}
 VELOCITY = np.arange(-12_000.0, 3000.0, 10.0)
@@ -66,6 +67,24 @@ def test_noise_a_redshifts_error_and_a_gap_each_widen_the_interval():
     for other in (size(mock(ramp(-3000), snr=3)), size(spectrum, z_err=0.01), in_gap):
         assert width(other) > 2 * width(size(spectrum))
     assert in_gap["lo68"] < distance(-3000) < in_gap["hi68"]
+
+
+def test_a_zone_may_end_unseen_in_a_gap_between_two_lit_stretches():
+    spectrum = mock(np.maximum(ramp(-2500), 0.2) * (VELOCITY > -6000))
+    whole, masked = size(spectrum), size(spectrum, masks=[observed([-4500, -3000])])
+    assert whole["lo95"] > distance(-5700) and masked["lo68"] < distance(-4500)
+
+
+def test_masks_of_metal_lines_do_not_hide_where_a_real_zone_ends(data_dir):
+    """Fe II of three foreground systems covers the trough that ends this one's, in X-shooter."""
+    spectra = [
+        one for one in real_quasars() if one.name.endswith(("1306+0356_xshooter", "1306+0356_esi"))
+    ]
+    found = [
+        dampwing.fit(one.spectrum(), z=6.0337, abs_mag=-26.8).summary()["r_p"] for one in spectra
+    ]
+    assert found[0]["median"] == pytest.approx(found[1]["median"], abs=0.5)
+    assert "lower95" not in found[0]
 
 
 def test_a_zone_that_outlasts_the_data_gets_a_lower_limit():

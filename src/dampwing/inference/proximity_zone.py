@@ -21,7 +21,8 @@ from dampwing.units import C_KMS, LYA, Array, to_velocity
 BOXCAR = 20.0  # observed Å
 THRESHOLD = 0.1
 CELLS = round(BOXCAR / CELL)  # in the boxcar; an odd number
-LEAST_COVER = 0.5  # of the boxcar; with fewer data, the transmission there is unknown
+LEAST_COVER = 0.5  # of the boxcar; with fewer data, the transmission there is interpolated
+GAP_SCATTER = 0.5  # the fractional error of that, in simulated zones at z = 6
 COARSEST = 2.0  # boxcars; an instrument with a wider blur cannot show where the zone ends
 DRAWS = 200
 MOST_CELLS = 512  # enough for z = 15
@@ -47,24 +48,27 @@ def zone_size(solution: Solution, entries: dict[str, Any]) -> Interval | None:
         return None
     velocity, normals = zone.velocity, _normals()
     continuum, continuum_error, at_1285 = _continuum(solution, velocity)
-    in_use = np.interp(velocity, spectrum.velocity, spectrum.good) > 0.5  # a BAL's trough is not
-    seen = np.isfinite(zone.sigma) & in_use
+    seen = np.isfinite(zone.sigma)
     count = _boxcar_sum(seen)
     if not (known := count >= LEAST_COVER * CELLS)[velocity < 0].any():
         return None
 
     def smoothed(values: Array) -> Array:
-        return _boxcar_sum(np.where(seen, values, 0.0))[known] / count[known]
+        """The boxcar's mean, carried across any gap."""
+        means = _boxcar_sum(np.where(seen, values, 0.0))[known] / count[known]
+        return np.interp(velocity, velocity[known], means)
 
-    noise = np.sqrt(smoothed((zone.sigma / continuum) ** 2) / count[known])
     level = _drawn(entries["zero_level"], normals.zero_level)
     transmission = smoothed(zone.flux / continuum) - level * smoothed(at_1285 / continuum)
-    transmission += noise * normals.noise[:, : len(noise)]
+    noise = smoothed((zone.sigma / continuum) ** 2) / np.maximum(count, LEAST_COVER * CELLS)
+    unseen = GAP_SCATTER * (1 - count / _boxcar_sum(np.ones(len(count)))) * transmission
+    transmission += np.sqrt(noise + unseen**2) * normals.noise[:, : len(noise)]
     # An error of the continuum scales the transmission, which is to scale the threshold.
-    excess = transmission - THRESHOLD * (1 + continuum_error[known] * normals.continuum)
+    excess = transmission - THRESHOLD * (1 + continuum_error * normals.continuum)
     z = _drawn(entries["z_fit"], normals.redshift)[:, 0] if "z_fit" in entries else spectrum.z
     quasar = np.broadcast_to(C_KMS * np.log((1 + z) / (1 + spectrum.z)), DRAWS)
-    end, ended = _first_crossings(velocity[known][::-1], excess[:, ::-1], quasar)
+    outward = np.arange(known.argmax(), len(velocity))[::-1]
+    end, ended = _first_crossings(velocity[outward], excess[:, outward], quasar)
     sizes = np.sort(proper_distance(np.maximum(quasar - end, 0), z))
     levels = QUANTILES | ({"lower95": LIMITS["lower95"]} if 1 - ended.mean() > UNENDED else {})
     found = np.interp(list(levels.values()), (np.arange(DRAWS) + 0.5) / DRAWS, sizes)
@@ -87,7 +91,7 @@ def _first_crossings(velocity: Array, excess: Array, quasar: Array) -> tuple[Arr
     draws, after = np.arange(len(excess)), below.argmax(axis=1)
     ended = below[draws, after]
     before = np.where(after > 0, np.minimum(velocity[after - 1], quasar), quasar)
-    # It lies anywhere since the last cell above 0, which across a gap is far.
+    # It lies anywhere since the last cell above 0.
     end = before + (draws + 0.5) / len(draws) * (velocity[after] - before)
     return np.where(ended, end, velocity[-1]), ended
 

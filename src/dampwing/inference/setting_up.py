@@ -72,7 +72,9 @@ def without_bal(inputs: Inputs, problem: Problem) -> Inputs:
     searched = replace(problem, zero_guess=None) if problem.zero_taken[0] > LARGE_LEVEL else problem
     if (masked := without_outflows(searched)) is searched:
         return inputs
-    return _keeping(inputs, replace(masked.spectrum, sigma=inputs.spectrum.sigma), "BAL trough")
+    before, after = inputs.spectrum, masked.spectrum
+    zone = before.zone and before.zone.without(before.velocity, before.good & ~after.good)
+    return _keeping(inputs, replace(after, sigma=before.sigma, zone=zone), "BAL trough")
 
 
 def _keeping(inputs: Inputs, spectrum: BinnedSpectrum, reason: str) -> Inputs:

@@ -75,7 +75,7 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
         files=tuple(files),
         shares=in_file @ shares if len(files) > 1 else None,
         contributions=in_file @ (shares * own_flux) * unit if len(files) > 1 else None,
-        zone=FineZone.of(cleaned.parts, cleaned.z, unit),
+        zone=FineZone.of(cleaned.zone, cleaned.z, unit),
         dropped=merged(cleaned.dropped),
     )
 

@@ -1,7 +1,7 @@
 """The proximity zone's flux in cells much finer than the model's, for measuring the zone's size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dampwing.spectra.pixels import Pixels
 from dampwing.units import Array, to_velocity, to_wavelength
 
 CELL = 4 / 3  # observed Å, which is about 45 km/s
-REDDEST = 3000.0  # km/s; a redshift's error may put the quasar this far redward
+ZONE = (BLUE_END, 3000.0)  # km/s; a redshift's error may put the quasar this far redward
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,13 @@ class FineZone:
     @classmethod
     def of(cls, parts: Sequence[Pixels], z: float, unit: float) -> "FineZone | None":
         """From cleaned pixels in the rest frame of `z`, whose flux is in units of `unit`."""
-        near = [some for part in parts if len(some := part.between(BLUE_END, REDDEST))]
-        if not near:
+        if not parts:
             return None
-        edges = to_velocity(
-            np.arange(*to_wavelength(np.array([BLUE_END, REDDEST])), CELL / (1 + z))
-        )
-        binned = rebin(near, edges)
+        edges = to_velocity(np.arange(*to_wavelength(np.array(ZONE)), CELL / (1 + z)))
+        binned = rebin(parts, edges)
         return cls(0.5 * (edges[1:] + edges[:-1]), binned.flux * unit, binned.sigma * unit)
+
+    def without(self, velocity: Array, lost: Array) -> "FineZone":
+        """Without the cells of those bins, centred on (bins,) `velocity`, where `lost` is true."""
+        hidden = np.interp(self.velocity, velocity, lost) > 0.5
+        return replace(self, sigma=np.where(hidden, np.inf, self.sigma))

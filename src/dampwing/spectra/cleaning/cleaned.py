@@ -35,6 +35,7 @@ class CleanedSpectrum:
     dropped: list[DroppedRange] = field(default_factory=list)
     telluric: list[Pixels] = field(default_factory=list)  # dropped or down-weighted by the air
     clipped: list[Pixels] = field(default_factory=list)  # dropped from the red side as absorbed
+    zone: list[Pixels] = field(default_factory=list)  # near Lyα, with any metal lines, for R_p
     calibration_errors: list[CalibrationError] = field(default_factory=list)
     error_factors: dict[Segment, float] = field(default_factory=dict)  # those that are over 1
     notes: list[str] = field(default_factory=list)

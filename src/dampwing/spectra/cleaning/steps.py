@@ -7,6 +7,7 @@ import numpy as np
 
 from dampwing.errors import Caution, listed
 from dampwing.spectra.binning.grid import BLUE_END, RED_END
+from dampwing.spectra.binning.zone import ZONE
 from dampwing.spectra.cleaning.black import FOREST
 from dampwing.spectra.cleaning.calibration import CalibrationError
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum, range_in_words
@@ -65,6 +66,7 @@ def clean(
         _drop_repeats,
         _drop_spikes,
         _clip,
+        _set_zone_aside,
         drop_unrelated_lines,
         _drop_worthless,
     ):
@@ -252,6 +254,12 @@ def _clip(cleaned: CleanedSpectrum) -> None:
         absorbed = (found == 1) & is_absorption[i]
         cleaned.clipped += [part[absorbed]] if absorbed.any() else []
         cleaned.parts[i] = part.faded(found)
+
+
+def _set_zone_aside(cleaned: CleanedSpectrum) -> None:
+    """Keep the proximity zone with its lines. Their masks could hide the place where it ends."""
+    near = (part.between(*ZONE) for part in cleaned.parts)
+    cleaned.zone = [part[~find_worthless(part)] for part in near if len(part)]
 
 
 def _drop_worthless(cleaned: CleanedSpectrum) -> None:
