@@ -105,6 +105,11 @@ def describe(summary: dict[str, Any]) -> str:
         offsets.append(f"topology: {', '.join(odds)}")
     if offsets:
         lines += ["", "Shared by all quasars, relative to the fiducial IGM:", *offsets]
+    if spread := summary["mean_continuum_spread"]:
+        lines += [
+            "",
+            f"The mean continuum is taken to err by {spread:.2f} of one quasar's scatter.",
+        ]
     lines += ["", *describe_systematics(summary)]
     lines += ["", "Most influential, by leave-one-out:"]
     for row in summary["leave_one_out"][:MOST_LISTED]:

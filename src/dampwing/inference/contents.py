@@ -10,6 +10,7 @@ import numpy as np
 
 from dampwing import storage
 from dampwing.errors import Caution
+from dampwing.inference.continuum_offset import ContinuumOffset
 from dampwing.inference.draws import Drawer, Draws, FromStored, read_draws, write_draws
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.posterior import GridPosterior
@@ -40,6 +41,7 @@ class Contents:
     provenance: dict[str, Any] = field(default_factory=dict)
     local: LocalLikelihood | None = None  # format 1 and the Gaussian likelihood have none
     pulls: Array | None = None  # (values,) of each on the median of x_HI; since format 3
+    offset: ContinuumOffset | None = None  # with `local`, since format 4
     checks: dict[str, GridPosterior] = field(default_factory=dict)  # other fits; since format 4
     stored_draws: Draws | None = None  # under these priors, if they were read from a file
 
@@ -85,6 +87,8 @@ class Contents:
                 _write_likelihood(file.create_group(f"checks/{number}"), check)
             if self.local is not None:
                 self.local.write(file.create_group("local"))
+            if self.offset is not None:
+                self.offset.write(file.create_group("offset"))
             if self.pulls is not None:
                 file["pulls"] = self.pulls
             _write_spectrum(file.create_group("spectrum"), spectrum)
@@ -116,6 +120,7 @@ class Contents:
                 provenance=storage.read_provenance(file),
                 local=LocalLikelihood.read(file["local"]) if "local" in file else None,
                 pulls=file["pulls"][()] if "pulls" in file else None,
+                offset=ContinuumOffset.read(file["offset"]) if "offset" in file else None,
                 checks={
                     name: _read_likelihood(file[f"checks/{number}"])
                     for number, name in enumerate(text.get("checks", ()))

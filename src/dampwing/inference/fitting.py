@@ -10,6 +10,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError, Remark, recalling, shown
 from dampwing.inference.contents import Contents
+from dampwing.inference.continuum_offset import ContinuumOffset
 from dampwing.inference.diagnostics.blur import blur_warnings
 from dampwing.inference.diagnostics.checks import parts_of
 from dampwing.inference.diagnostics.findings import findings_of
@@ -144,6 +145,7 @@ def fit_binned(
         provenance=provenance,
         local=solved.local,
         pulls=solved.pulls,
+        offset=None if solved.local is None else ContinuumOffset.of(solved.judged),
         checks=_checks(inputs, solved, likelihood) if checks else {},
     )
 

@@ -12,9 +12,6 @@ from dampwing.models.continuum import ContinuumModel
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import Array
 
-# The prior's σ along that direction, in units of one quasar's scatter. It moves a survey's x_HI as
-# far as nine published mean continua do, in rms; a mean of the 143 training quasars errs by 0.08.
-FAMILY_SPREAD = 0.25
 # The direction mimics the wing 1/(v - start). Of starts from -2000 to -20,000 km/s, this one moved
 # a mock survey's x_HI the most.
 WING_START = -6000.0
@@ -32,11 +29,7 @@ def mean_error_modes(model: ContinuumModel) -> Array:
     """
     grid = Grid.uniform()
     binned, seen = model.on_grid(grid), grid.velocity > BLUEST
-    rows = np.linalg.cholesky(model.coefficient_covariance).T @ binned.basis
-    if binned.floor is None:
-        rows = np.vstack([rows / binned.mean, binned.residual_factor])
-    else:
-        rows = np.vstack([rows, binned.residual_factor]) * (1 - binned.floor / binned.mean)
+    rows = _modes_of_log_flux(model)
     shift = model.shift_sigma * np.gradient(np.log(binned.mean), grid.velocity)
     # Everything that varies in ln(continuum); the first row is its free level.
     varied = np.vstack([np.full(len(grid), 3.0), shift, binned.broad_band, rows])[:, seen]
@@ -46,11 +39,30 @@ def mean_error_modes(model: ContinuumModel) -> Array:
     return np.asarray(direction / np.linalg.norm(direction))
 
 
-def response_to_one_sigma(stored: Array) -> Array:
-    """The change in ln L for a 1σ error, on (topology, 1, x_HI, log t_Q).
+@lru_cache(maxsize=16)
+def common_axes(model: ContinuumModel) -> Array:
+    """(u, pixels): orthonormal rows that carry u to coordinates which all models share.
 
-    `stored` is a fit's response on (topology, direction, x_HI, log t_Q), to a unit step in u.
+    Each model has a basis of its own. These rows are the nearest to its modes of ln(flux).
+    """
+    left, _, right = np.linalg.svd(_modes_of_log_flux(model), full_matrices=False)
+    return np.asarray(left @ right)
+
+
+def _modes_of_log_flux(model: ContinuumModel) -> Array:
+    """(u, pixels): the change in ln(continuum) for a unit step in each of u, on the even grid."""
+    binned = model.on_grid(Grid.uniform())
+    rows = np.linalg.cholesky(model.coefficient_covariance).T @ binned.basis
+    if binned.floor is None:
+        return np.vstack([rows / binned.mean, binned.residual_factor])
+    return np.asarray(np.vstack([rows, binned.residual_factor]) * (1 - binned.floor / binned.mean))
+
+
+def response_to_unit_step(stored: Array) -> Array:
+    """The change in ln L for a unit step along the direction, on (topology, 1, x_HI, log t_Q).
+
+    `stored` is a fit's response of any format, on (topology, direction, x_HI, log t_Q).
     """
     if stored.shape[1] == len(FORMAT_3_COSINES):
         stored = np.einsum("d,tdxq->txq", np.sqrt(143) * FORMAT_3_COSINES, stored)[:, None]
-    return (FAMILY_SPREAD * stored).astype(np.float32)
+    return stored.astype(np.float32)

@@ -116,6 +116,7 @@ def describe(
         | {name: split_error(smooth.draws[name], smooth) for name in (*model.HISTORY, "tau")},
         "shared": {name: weighted_summary(binned.draws[name]) for name in OFFSETS}
         | {"topology": dict(zip(topologies, (counts / counts.sum()).tolist(), strict=True))},
+        "mean_continuum_spread": survey.mean_spread,
         "planck_tau": PLANCK_TAU,
         "left_out": [{"name": name, "reason": why} for name, why in survey.left_out.items()],
         "diagnostics": {

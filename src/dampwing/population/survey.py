@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from dampwing.errors import Caution, DampwingError
+from dampwing.inference.continuum_offset import ContinuumOffset
 from dampwing.inference.local import LocalLikelihood
 from dampwing.inference.narrow_cores import INCIDENCE
 from dampwing.inference.result import Fit, contents_of
-from dampwing.models.mean_error import response_to_one_sigma
+from dampwing.models.mean_error import response_to_unit_step
 from dampwing.models.transmission import STEADY
+from dampwing.population.hierarchy.mean_continuum import family_spread
 from dampwing.population.stack import Profile, observed_profile
 from dampwing.population.topology import OwnTopology
 from dampwing.units import Array
@@ -69,8 +71,9 @@ class Quasar:
     axes: Axes
     log_grid: Array  # (topology, background, temperature, x_hi, log_tq)
     profile: Profile | None = None
-    # (topology, 1, x_hi, log_tq): how ln L changes with a 1σ error of the mean continuum
+    # (topology, 1, x_hi, log_tq): how ln L changes with a unit step of the mean continuum
     response: Array | None = None
+    offset: ContinuumOffset | None = None  # of its red side from the mean continuum
     flagged: bool = False  # whether its fit has any warning
     absorber_probability: float = 0.0  # of a proximate DLA; NaN if its fit does not say
     other_light_curves: dict[str, "Quasar"] = field(default_factory=dict)  # itself, under each
@@ -89,7 +92,7 @@ class Quasar:
         one = slice(index, index + 1)
         axes = replace(self.axes, topologies=self.axes.topologies[one])
         response = None if self.response is None else self.response[one]
-        return Quasar(self.name, self.z, axes, self.log_grid[one], response=response)
+        return replace(self, axes=axes, log_grid=self.log_grid[one], response=response)
 
     @classmethod
     def from_fit(
@@ -115,6 +118,7 @@ class Quasar:
             }
         return replace(
             under.pop(light_curve),
+            offset=contents_of(fit).offset,
             flagged=bool(fit.warnings),
             absorber_probability=details.get("absorber", {}).get("probability", np.nan),
             other_light_curves=under,
@@ -137,7 +141,7 @@ class Quasar:
         return (
             quasar
             if response is None
-            else replace(quasar, response=response_to_one_sigma(response))
+            else replace(quasar, response=response_to_unit_step(response))
         )
 
 
@@ -171,6 +175,13 @@ class Survey:
     @cached_property
     def z(self) -> Array:
         return np.array([quasar.z for quasar in self.quasars])
+
+    @cached_property
+    def mean_spread(self) -> float:
+        """The σ of the mean continuum's error, in units of one quasar's scatter."""
+        if all(quasar.response is None for quasar in self.quasars):
+            return 0.0
+        return family_spread([one.offset for one in self.quasars if one.offset is not None])
 
     @cached_property
     def distinct_axes(self) -> dict[Axes, str]:
@@ -248,7 +259,9 @@ class Survey:
 
     def under(self, light_curve: str) -> "Survey":
         """With one of the `other_light_curves`, which every quasar must have."""
-        quasars = (quasar.other_light_curves[light_curve] for quasar in self.quasars)
+        quasars = (
+            replace(one.other_light_curves[light_curve], offset=one.offset) for one in self.quasars
+        )
         return Survey(tuple(quasars), light_curve=light_curve)
 
     def take(self, indices: Iterable[int]) -> "Survey":

@@ -105,7 +105,7 @@ def _mean_continuum(baseline: Baseline) -> Row:
     if not (error := draws["continuum"].ravel()).any():
         return row
     values = np.column_stack([np.concatenate(draws["x_hi"]), draws["log_tq_mean"].ravel()])
-    *x_hi, mean = np.polyfit(error, values, 1)[0].tolist()
+    *x_hi, mean = np.polyfit(error / error.std(), values, 1)[0].tolist()
     return row | {"x_hi": x_hi, "mean_log_tq": mean}
 
 

@@ -10,6 +10,7 @@ from scipy.stats import kstest, truncnorm
 from dampwing.population import model
 from dampwing.population.hierarchy import likelihood
 from dampwing.population.hierarchy.histories import Bins, Monotonic, Slices, Tanh
+from dampwing.population.hierarchy.mean_continuum import ERRORS, USUAL_SPREAD
 from dampwing.population.hierarchy.sampling import Chains, sample
 from dampwing.population.hierarchy.summaries import split_error, x_hi_summary
 from dampwing.population.survey import Quasar, Survey
@@ -96,12 +97,12 @@ def test_the_models_part_of_the_error_does_not_average_down():
 def test_the_mean_continuums_error_keeps_its_prior_whatever_the_sample_says_of_it(count):
     """Each quasar measures x_HI + 0.02 d to 0.2. The rest of its spectrum favours a large d."""
     errors = np.linalg.qr(np.random.default_rng(0).normal(size=(count, 2)))[0] * np.sqrt(count)
-    x_hi, quasars = np.array(FIXED.x_hi)[:, None], []
+    x_hi, quasars, sigma = np.array(FIXED.x_hi)[:, None], [], USUAL_SPREAD * float(ERRORS.std())
     for first, second in errors - errors.mean(axis=0):
         miss = np.broadcast_to((0.5 - x_hi) / 0.2 + first, FIXED.shape[3:])
         response = np.multiply.outer([[1]], 0.02 / 0.2 * miss + 0.06 * (second + 0.2))
         quasar = Quasar.of("q", 7.0, FIXED, np.exp(-0.5 * miss**2))
-        quasars.append(replace(quasar, response=response.astype(np.float32)))
+        quasars.append(replace(quasar, response=response.astype(np.float32) / sigma))
     chains = chains_of(Survey(tuple(quasars)))
     error = split_error(chains.draws["x_hi"], chains)
     assert error["statistical"] == pytest.approx(0.2 / np.sqrt(count), rel=0.08)

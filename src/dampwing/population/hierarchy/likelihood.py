@@ -25,7 +25,9 @@ class Shared:
     temperature: Array
     log_tq_mean: Array
     log_tq_width: Array
-    continuum: Array  # (samples, 1): the error of the mean continuum, in units of its prior
+    continuum: (
+        Array  # (samples, 1): the error of the mean continuum, in units of one quasar's scatter
+    )
 
     @classmethod
     def from_normal(cls, survey: Survey, topology: Array, points: Array) -> "Shared":
@@ -33,8 +35,7 @@ class Shared:
         axes, ranks = survey.axes, ndtr(points.T[:4])
         mean, width = map(model.from_prior, model.LIFETIME, ranks[2:])
         offsets = _offsets(axes.background, ranks[0]), _offsets(axes.temperature, ranks[1])
-        responds = any(quasar.response is not None for quasar in survey.quasars)
-        return cls(topology, *offsets, mean, width, errors_at(points[:, 4:]) * responds)
+        return cls(topology, *offsets, mean, width, errors_at(points[:, 4:]) * survey.mean_spread)
 
     @classmethod
     def from_draws(cls, draws: dict[str, Array]) -> "Shared":
