@@ -62,7 +62,7 @@ def test_two_spectra_of_one_quasar_agree(found, pair):
         assert tables.pairs(found)[pair] < 0.15
 
 
-@missed("two FIRE spectra with little usable forest read -10% and -42%")
+@missed("two FIRE spectra with little usable forest: -14% against 11%, and -1% against 150%")
 def test_a_zero_level_is_not_far_below_the_darkest_forest(found):
     seen = {n: fit for n, fit in found["fits"].items() if fit["clean"] and fit.get("darkest")}
     assert len(seen) >= 40
