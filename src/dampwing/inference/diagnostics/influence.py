@@ -23,37 +23,30 @@ from dampwing.units import Array, to_wavelength
 X_HI_LIMIT, LOG_TQ_LIMIT = 0.15, 0.75
 SUSPECT = 2 / 3  # of a limit; an estimated shift beyond this gets a refit
 LABELS = ("x_HI", "log t_Q")
-MOST_HIDDEN = 0.3  # of the posterior without a pixel; past that, its pull needs a fit
+# If so much of the posterior without a pixel lies in pairs that were not evaluated, the estimate
+# of its pull cannot be trusted, and it gets a refit.
+MOST_HIDDEN = 0.3
 MOST_DISCORD = 1.5  # σ; if a file moves the pixels further, in rms, its pull needs a fit
-COMPONENTS = 200  # the likeliest, which give the medians
+COMPONENTS = 200  # only so many of the likeliest enter the estimated medians, to save time
 LYA_SPAN = (-3_000.0, 6_000.0)  # km/s; without half of this, a fit says nothing
 
 
 def influence_of(
     solution: Solution, spectrum: BinnedSpectrum, refit: Callable[[BinnedSpectrum], GridPosterior]
 ) -> tuple[Array, list[Caution]]:
-    """Each value's pull, (values,), and a warning if a result rests on one pixel or one file.
+    """Each binned pixel's pull, (pixels,), and a warning if a result rests on one pixel or file.
 
-    A pull is the median of x_HI less that without the value. The solution must have its
-    `precisions`, and `refit` gives the posterior of a part of `spectrum`.
+    A pull is the median of x_HI less that without the pixel. The `solution` must have been asked
+    for its precisions, and `refit` gives the posterior of a part of `spectrum`.
     """
-    problem = solution.components.problem
-    files = without_each_file(spectrum)
-    good = np.flatnonzero(spectrum.good)
-    good = good[np.argsort(~problem.sees_near[good], kind="stable")]  # as the rows are ordered
-    own, slope = _predictions(solution)
-    changes = [-own]
-    for rest in files.values():  # to first order
-        moved = np.where(rest.good, rest.flux - spectrum.flux, 0.0)[good] / problem.scale
-        changes.append((slope @ moved - own @ ~rest.good[good])[:, None].astype(np.float32))
-    by_row = _pulls(solution, np.hstack(changes))
-    pulls, by_file = np.zeros((len(NAMES), len(spectrum.good))), by_row[:, len(good) :]
-    pulls[:, good] = by_row[:, : len(good)]
+    files, rows = without_each_file(spectrum), _pixels_of_rows(solution, spectrum)
+    pulls, by_file = _estimated_pulls(solution, spectrum, list(files.values()))
     medians = _medians(solution.grid_posterior)
     over_limit = _scale_of_pulls(solution.grid_posterior)
     suspicion = over_limit(pulls.T).max(axis=1) / SUSPECT
     hidden = _hidden_by_each_pixel(solution)
-    suspicion[good[: len(hidden)]] = np.fmax(suspicion[good[: len(hidden)]], hidden / MOST_HIDDEN)
+    forest = rows[: len(hidden)]
+    suspicion[forest] = np.fmax(suspicion[forest], hidden / MOST_HIDDEN)
 
     found = {}
     if suspicion[worst := suspicion.argmax()] > 1:
@@ -72,15 +65,41 @@ def influence_of(
         found["one_file"] = without, f"the file {name}", "--checks fits without each"
     warnings = []
     for code, (without, what, advice) in found.items():
-        if (moved := np.flatnonzero(over_limit(medians - without) > 1)).size:
-            shifts = (f"{LABELS[n]} is {without[n]:.2f}, not {medians[n]:.2f}" for n in moved)
+        if (changed := np.flatnonzero(over_limit(medians - without) > 1)).size:
+            shifts = (f"{LABELS[n]} is {without[n]:.2f}, not {medians[n]:.2f}" for n in changed)
             text = f"the result rests on {what}: without it {', and '.join(shifts)}. {advice}"
             warnings.append(Caution(code, text))
     return pulls[0], warnings
 
 
+def _pixels_of_rows(solution: Solution, spectrum: BinnedSpectrum) -> Array:
+    """The index in `spectrum` of each of the solution's rows: the near ones, and then the red."""
+    good = np.flatnonzero(spectrum.good)
+    return good[np.argsort(~solution.components.problem.sees_near[good], kind="stable")]
+
+
+def _estimated_pulls(
+    solution: Solution, spectrum: BinnedSpectrum, without_files: list[BinnedSpectrum]
+) -> tuple[Array, Array]:
+    """The pulls on x_HI and log t_Q with no refit: of pixels, (2, pixels), and files, (2, files).
+
+    A file changes the flux of every pixel that it shares, which is taken to first order.
+    """
+    rows, scale = _pixels_of_rows(solution, spectrum), solution.components.problem.scale
+    log_predictive, slope = _leave_one_out(solution)
+    changes = [-log_predictive]
+    for rest in without_files:
+        moved = np.where(rest.good, rest.flux - spectrum.flux, 0.0)[rows] / scale
+        change = slope @ moved - log_predictive @ ~rest.good[rows]
+        changes.append(change[:, None].astype(np.float32))
+    found = _pulls(solution, np.hstack(changes))
+    by_pixel = np.zeros((len(NAMES), len(spectrum.good)))
+    by_pixel[:, rows] = found[:, : len(rows)]
+    return by_pixel, found[:, len(rows) :]
+
+
 def _medians(posterior: GridPosterior) -> Array:
-    """Those of x_HI and of log t_Q."""
+    """The posterior medians of x_HI and of log t_Q, (2,)."""
     return np.array([posterior.quantiles(name, 0.5) for name in NAMES])
 
 
@@ -96,7 +115,7 @@ def _scale_of_pulls(posterior: GridPosterior) -> Callable[[Array], Array]:
 
 
 def without_each_file(spectrum: BinnedSpectrum) -> dict[str, BinnedSpectrum]:
-    """By the name of the one left out, for those files without which there is still a fit."""
+    """The spectrum without each of its files, by that file's name, where enough is left to fit."""
     if spectrum.shares is None:
         return {}
     lya = spectrum.good & (spectrum.velocity > LYA_SPAN[0]) & (spectrum.velocity < LYA_SPAN[1])
@@ -117,11 +136,14 @@ def _discord(spectrum: BinnedSpectrum, rest: BinnedSpectrum) -> float:
     return float(np.sqrt(np.mean(((rest.flux - spectrum.flux)[near] / rest.sigma[near]) ** 2)))
 
 
-def _predictions(solution: Solution) -> tuple[Array, Array]:
-    """(pairs, near and then red rows): ln P(row | the others), and the slope of ln L with it."""
+def _leave_one_out(solution: Solution) -> tuple[Array, Array]:
+    """For each evaluated pair, ln P(a row's flux | the other rows), and ∂ ln L / ∂ that flux.
+
+    Both are (pairs, rows), with the near rows first. The first omits what all pairs share.
+    """
     found, red = solution.evaluated, solution.components.red
     leverage = np.einsum("ur,ur->r", red.covariance @ red.design, red.design)
-    weighted, precisions, fitted, design, residual, weight, free = (
+    weighted, precisions, fitted, design, residual, weight, unleveraged = (
         array.astype(np.float32)
         for array in (
             found.weighted[:, :-1],
@@ -134,37 +156,38 @@ def _predictions(solution: Solution) -> tuple[Array, Array]:
         )
     )
     miss = residual - fitted @ design
-    own = np.hstack([np.log(precisions) - weighted**2 / precisions, -(miss**2) / free]) / 2
-    return own, -np.hstack([weighted, miss * weight])
+    near, far = np.log(precisions) - weighted**2 / precisions, -(miss**2) / unleveraged
+    return np.hstack([near, far]) / 2, -np.hstack([weighted, miss * weight])
 
 
 def _hidden_by_each_pixel(solution: Solution) -> Array:
-    """Roughly, the probability that unfactorised components gain without each pixel of the forest.
+    """The rough probability that unevaluated components gain without each pixel, (forest's rows,).
 
-    A bright pixel in black gas can rule out all those that would fit without it, and then the
-    pairs that were factorised do not show its pull.
+    A bright pixel in black gas can rule out every component that would fit without it, and then
+    the pairs that were evaluated do not show its pull.
     """
     components = solution.components
     problem, mixture = components.problem, components.mixture
     light, variance = plain_forest(problem, mixture)
     flux = problem.near.flux[: len(light), None].clip(-1e6, 1e6).astype(np.float32)
-    own = -0.5 * ((flux - light) ** 2 / variance + np.log(variance)).T
+    by_pixel = -0.5 * ((flux - light) ** 2 / variance + np.log(variance)).T
     basis = components.bases[solution.offset_posterior().argmax()]
     (wing,) = wing_scores(components, basis, np.ones((1, len(basis))), len(light))
-    whole = own.sum(axis=1, dtype=float) - 0.5 * wing + mixture.log_marginal
-    odds = whole[:, None] - np.pad(own, ((0, 0), (1, 0)))
+    whole = by_pixel.sum(axis=1, dtype=float) - 0.5 * wing + mixture.log_marginal
+    # Column 0 keeps every pixel, and each other column leaves one out.
+    odds = whole[:, None] - np.pad(by_pixel, ((0, 0), (1, 0)))
     odds = np.exp(np.fmax(odds - odds.max(axis=0), -30), dtype=np.float32)
     seen = odds[np.unique(solution.evaluated.terms.component)].sum(axis=0) / odds.sum(axis=0)
     return seen[0] - seen[1:]
 
 
 def _pulls(solution: Solution, changes: Array) -> Array:
-    """(2, columns): each parameter's median, less that after a change to the pairs' ln L.
+    """The medians of x_HI and log t_Q, less those after each of some changes, (2, changes).
 
-    `changes` is (pairs, columns).
+    Each column of `changes`, (pairs, changes), is added to the ln L of the evaluated pairs.
     """
     mixture, component = solution.components.mixture, solution.evaluated.terms.component
-    odds = np.pad(changes, ((0, 0), (1, 0)))
+    odds = np.pad(changes, ((0, 0), (1, 0)))  # column 0 is the solution as it stands
     odds += np.log(solution.probability + 1e-300)[:, None].astype(np.float32)
     odds = np.exp(np.fmax(odds - odds.max(axis=0), -30))
     odds /= odds.sum(axis=0)
