@@ -82,18 +82,22 @@ class Corner:
             axes.set_xlim(*self.points[across][[0, -1]])
             axes.tick_params(labelbottom=up == names[-1], labelleft=across == names[0])
             if up == names[-1]:
-                axes.set_xlabel(_axis_label(axes, across))
+                axes.set_xlabel(_axis_label(across, size_in_ems(axes)[0]))
             if across == up:
                 axes.plot(self.points[up], self._normalised(up), "-", color=palette().blue)
                 axes.set(ylim=(0, None), yticks=[])
             else:
                 _contours(axes, self.points[across], self.points[up], self.pairs[across, up])
                 if across == names[0]:
-                    axes.set_ylabel(_axis_label(axes, up))
+                    axes.set_ylabel(_axis_label(up, size_in_ems(axes)[1]))
             if len(grid) > 1:  # so that neighbours' tick labels do not meet
                 for axis in (axes.xaxis,) if across == up else (axes.xaxis, axes.yaxis):
                     axis.set_major_locator(
-                        MaxNLocator(3 if size_in_ems(axes)[0] > 6 else 2, prune="upper")
+                        MaxNLocator(
+                            3 if size_in_ems(axes)[0] > 6 else 2,
+                            steps=[1, 2, 4, 5, 10],
+                            prune="upper",
+                        )
                     )
         figure_of(grid[0]).align_labels(list(panels.values()))
         return panels
@@ -102,8 +106,9 @@ class Corner:
         return self.marginals[name] / (self.marginals[name] @ node_widths(self.points[name]))
 
 
-def _axis_label(axes: Axes, name: str) -> str:
-    return SYMBOLS[name] + UNITS[name] * (size_in_ems(axes)[0] > 7)
+def _axis_label(name: str, ems: float) -> str:
+    """With its unit, if a side of so many ems has room."""
+    return SYMBOLS[name] + UNITS[name] * (ems > 7)
 
 
 def _spread(prior: Prior) -> tuple[Array, Array]:

@@ -236,7 +236,7 @@ def plot_posterior(fit: Fit, *, truth: Truth | None = None, ax: Any = None) -> F
             legend = spare.legend(handles=keys, loc="upper right", title=verdict, frameon=False)
             legend.set_in_layout(False)
         else:
-            joint.legend(handles=keys, loc="best", fontsize="small", frameon=False)
+            joint.legend(handles=keys, loc="best", fontsize="small", framealpha=0.9)
         return figure_of(joint)
 
 

@@ -84,6 +84,8 @@ def _draw_half_widths(axes: Axes, counts: list[int], widths: list[dict[str, floa
     for part, style in (("statistical", "s--"), ("model", "^:")):
         axes.plot(counts, [width[part] for width in widths], style, color="0.5", label=part)
     axes.set(xscale="log", xlabel="quasars", ylabel=label(f"68% half-width of {X_HI_LABEL}"))
+    axes.set_xticks(counts, list(map(str, counts)))
+    axes.set_xticks([], minor=True)
     axes.set_ylim(bottom=0)
 
 

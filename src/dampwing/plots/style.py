@@ -145,5 +145,4 @@ def legend_above_data(axes: Axes, handles: list[Any] | None = None) -> None:
     low, high = axes.get_ylim()
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     axes.set_ylim(low, low + (high - low) / (1 - min((1.25 * rows + 0.9) / height, 0.6)))
-    if rows > 2:
-        axes.set_yticks(ticks)
+    axes.set_yticks(ticks)
