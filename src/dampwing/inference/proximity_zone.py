@@ -26,6 +26,7 @@ GAP_SCATTER = 0.5  # the fractional error of that, in simulated zones at z = 6
 COARSEST = 2.0  # boxcars; an instrument with a wider blur cannot show where the zone ends
 DRAWS = 200
 MOST_CELLS = 512  # enough for z = 15
+WITHOUT_LEVEL = 4  # one draw in so many doubts a zero level that no black forest confirms
 UNENDED = 0.16  # if this share of the draws outlasts the data, R_p is given a lower limit
 
 
@@ -59,6 +60,8 @@ def zone_size(solution: Solution, entries: dict[str, Any]) -> Interval | None:
         return np.interp(velocity, velocity[known], means)
 
     level = _drawn(entries["zero_level"], normals.zero_level)
+    if spectrum.black is None:  # then a faint, even forest can pass for a zero level
+        level[::WITHOUT_LEVEL] = 0
     transmission = smoothed(zone.flux / continuum) - level * smoothed(at_1285 / continuum)
     noise = smoothed((zone.sigma / continuum) ** 2) / np.maximum(count, LEAST_COVER * CELLS)
     unseen = GAP_SCATTER * (1 - count / _boxcar_sum(np.ones(len(count)))) * transmission
@@ -91,9 +94,10 @@ def _first_crossings(velocity: Array, excess: Array, quasar: Array) -> tuple[Arr
     draws, after = np.arange(len(excess)), below.argmax(axis=1)
     ended = below[draws, after]
     before = np.where(after > 0, np.minimum(velocity[after - 1], quasar), quasar)
+    no_zone = (after > 0) & (excess[draws, after - 1] < 0)  # it is below 0 at the quasar
     # It lies anywhere since the last cell above 0.
     end = before + (draws + 0.5) / len(draws) * (velocity[after] - before)
-    return np.where(ended, end, velocity[-1]), ended
+    return np.where(ended, np.where(no_zone, quasar, end), velocity[-1]), ended
 
 
 def _continuum(solution: Solution, velocity: Array) -> tuple[Array, Array, float]:
