@@ -12,11 +12,14 @@ from dampwing.cli.main import build_parser, main
 from dampwing.inference.contents import UNCODED
 from dampwing.inference.redshift import LINES
 from dampwing.population import model
+from dampwing.population.stack import observed_profile
+from data_manifest import datasets
 from tests.quasars import make_mock, write_text_spectrum
 
 ROOT = Path(__file__).parent.parent
 DOCS, STORED = ROOT / "docs", ROOT / "tests" / "stored"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md")), *sorted(DOCS.glob("evidence/*.md"))]
+ON_REAL_DATA = DOCS / "sample-paper.md"
 # Elsewhere, commands take minutes or need the reader's own files: they are only parsed.
 COMMANDS_RUN_ON = {"fitting.md", "training.md", "tutorial.md"}
 
@@ -53,7 +56,11 @@ def readers_folder(tmp_path, monkeypatch):
     shutil.copy(STORED / "population_3.h5", "history/population.h5")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page != ON_REAL_DATA],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
 def test_examples(page, readers_folder, monkeypatch):
     for name, fewer in (("POOL", 1), ("SURVEYS", 2)):  # the same steps, on fewer mocks
         monkeypatch.setattr(f"dampwing.population.forecast.{name}", fewer)
@@ -63,6 +70,20 @@ def test_examples(page, readers_folder, monkeypatch):
         statuses = [main(arguments) for arguments in commands(page, "sh")]
         assert set(statuses) == {0}
     run_python(page)
+
+
+@pytest.mark.filterwarnings("ignore:.* rows failed")
+def test_the_real_catalogue_gives_a_papers_table_figures_and_errors(data_dir, readers_folder):
+    (public := Path(".cache/data")).mkdir(parents=True)
+    shutil.copy(datasets.HERE / "quasars.csv", public)
+    for folder in filter(Path.is_dir, data_dir.iterdir()):
+        (public / folder.name).symlink_to(folder)
+    found = run_python(ON_REAL_DATA)
+    assert all(Path(name).stat().st_size > 1000 for name in ("history.pdf", "sample.pdf"))
+    assert Path("z6/results.tex").read_text().count("SDSSJ") > 5
+    assert "SDSSJ1335+3533" in found["lifetimes"]["name"][:5]
+    assert "without likely DLAs" in found["budget"]["name"]
+    assert observed_profile(found["fits"]["PSOJ007+04"]) is None
 
 
 def test_the_example_of_an_optical_depth_agrees_with_ours(readers_folder):

@@ -25,6 +25,29 @@ def test_a_forecast_improves_with_numbers_and_with_signal():
     assert noisy > 1.2 * many
 
 
+def test_a_prism_with_poor_redshifts_measures_less_than_a_grating_with_good_ones():
+    def error(**observing):
+        summary = dampwing.forecast(**QUASAR, quasars=12, **observing).summary()
+        assert summary["assumed"]["telescope"] == "space"
+        return summary["half_widths"][0]["x_hi"]["median"]
+
+    assert error(resolution="prism", z_from="civ") > 1.1 * error(resolution="G140M")
+
+
+def test_a_rows_spectrograph_and_redshift_override_the_options(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("dampwing.population.forecast.POOL", 1)
+    rows = "z,abs_mag,resolution,z_from,z_err\n7,-26,g140m,[C II],\n7,-26,900,,0.002\n7,-26,,,\n"
+    (table := tmp_path / "sample.csv").write_text(rows)
+    options = ["--resolution", "2000", "--z-from", "co", "--z-err", "0.001", "--json"]
+    assert main(["forecast", "--catalog", str(table), *options]) == 0
+    sample = json.loads(capsys.readouterr().out)["assumed"]["sample"]
+    assert [(one["resolution"], one["z_from"], one["z_err"]) for one in sample] == [
+        ("G140M", "cii", 0.001),
+        (900, "co", 0.002),
+        (2000, "co", 0.001),
+    ]
+
+
 def test_the_command_gives_and_stores_what_python_gives(tmp_path, capsys):
     assert main(["forecast", *FLAGS, "-n", "3", "--json", "--out", str(tmp_path)]) == 0
     printed = json.loads(capsys.readouterr().out)
@@ -54,6 +77,10 @@ def test_a_mixed_sample_is_forecast_bin_by_bin(tmp_path, capsys):
         [*FLAGS, "--x-hi", "2"],
         [*FLAGS, "--z", "3"],
         [*FLAGS, "--history", "7", "2"],
+        [*FLAGS, "--resolution", "G395M"],
+        [*FLAGS, "--resolution", "echelle"],
+        [*FLAGS, "--resolution", "0"],
+        [*FLAGS, "--z-err", "5"],
         ["--z", "7"],
         ["--catalog", "far.csv"],
         ["--catalog", "sample.csv", "-n", "1", "10", "30", "100"],
@@ -70,8 +97,17 @@ def test_an_impossible_forecast_is_refused(flags, capsys, tmp_path, monkeypatch)
     assert capsys.readouterr().err.count("\n") == 1
 
 
-@pytest.mark.parametrize("options", [{"snr": 0}, {"snr": float("nan")}, {"telescope": "moon"}])
-def test_bad_settings_of_the_noise_are_refused(options):
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"snr": 0},
+        {"snr": float("nan")},
+        {"telescope": "moon"},
+        {"z_from": "oiii"},
+        {"resolution": [1, 2]},
+    ],
+)
+def test_bad_settings_of_the_observations_are_refused(options):
     with pytest.raises(dampwing.DampwingError, match=next(iter(options))):
         dampwing.forecast(**QUASAR, **options)
 

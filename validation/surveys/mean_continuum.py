@@ -1,112 +1,100 @@
-"""Mock surveys whose true mean continuum errs as a mean of the training quasars may.
-
-The error is drawn in all of the model's modes, not only in those that a survey carries. One pool
-of mocks is fitted once. Each mock's whitened continuum u is known, so choosing mocks with the odds
-exp(error · u) gives a survey from that shifted mean, with no help from the fits.
-"""
+"""Mock surveys whose quasars have a published mean continuum, which is not the model's."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
-from dampwing.calibration.mocks import MockFactory
+from dampwing.calibration.reweighting import weighted_summary
+from dampwing.forward.held_out import HeldOut
 from dampwing.igm.medium.topology import FIDUCIAL
-from dampwing.models.continuum import WHITE_PIXEL, load_continuum_model
-from dampwing.models.continuum_folds import Fold
-from dampwing.models.mean_error import mean_error_modes
+from dampwing.models.continuum import load_continuum_model
 from dampwing.population import model
-from dampwing.population.forecast import fiducial_skewers
 from dampwing.population.hierarchy.histories import Bins, Slices
 from dampwing.population.hierarchy.sampling import sample
-from dampwing.population.survey import Axes, Quasar, Survey
-from recording import Record, cached, markdown, science
-from validation.surveys.history import POPULATION, compare, score
+from dampwing.population.survey import Quasar, Survey
+from dampwing.units import C_KMS
+from recording import Record, markdown, science
+from validation.continuum.joined_spectra import IONIZED
+from validation.mocks import observe
+from validation.sightlines import sightlines
+from validation.surveys.history import POPULATION
+from validation.surveys.published_continua import published_continua
 
-POOL, SURVEYS, SIZES, SEED = 3000, 100, (30, 300), 2409
-Z, ABS_MAG, X_HI, LIFETIMES = 7.5, -26.5, 0.5, (6.0, 1.0)
-WITH_UNKNOWN_IGM = 10  # of the surveys; they give only the usual half-width
-
-
-@cached(science.FIT, science.SKY)
-def pool(count, seed):
-    """The mocks' fits, and their u."""
-    rng, skewers, used = np.random.default_rng(seed), fiducial_skewers(), load_continuum_model()
-    root = np.linalg.cholesky(used.coefficient_covariance)
-    white = np.sqrt(used.residual_white * WHITE_PIXEL / used.pixel)
-    unknowns, quasars = rng.standard_normal((count, len(mean_error_modes(used)))), []
-    for u, log_tq in zip(unknowns, model.draw_lifetimes(*LIFETIMES, count, rng), strict=True):
-        curve = used.curve(root @ u[: len(root)], u[len(root) :] @ used.residual_factor)
-        curve *= np.exp(rng.standard_normal(len(used.broad_band)) @ used.broad_band)
-        curve *= np.exp(white * rng.standard_normal(len(white)))
-        factory = MockFactory(skewers, folds=[Fold(used, curve[None], ("drawn",), ("model",))])
-        fit = factory.draw(rng, X_HI, log_tq, Z, ABS_MAG).fit(absorber="none")
-        quasars.append(Quasar.from_fit("mock", fit))
-    return quasars, unknowns
+QUASARS, SEED = 200, 3111
+SMALL = 30  # quasars in a small survey; those of a family share none
+QUASAR, X_HI, LIFETIMES = {"z": 7.5, "abs_mag": -26.5}, 0.5, (6.0, 1.0)
+IGM = {"background": 0.0, "temperature": 0.0, "topology": FIDUCIAL}
+REAL = "real continua, held out of training"
 
 
-def in_known_igm(quasar):
-    axes = quasar.axes
-    topology = axes.topologies.index(FIDUCIAL)
-    offsets = (np.abs(axis.nodes).argmin() for axis in (axes.background, axes.temperature))
-    log_grid = quasar.log_grid[topology, *offsets][None, None, None]
-    response = quasar.response[[topology]]
-    return replace(quasar, axes=Axes(axes.x_hi, axes.log_tq), log_grid=log_grid, response=response)
+def pool(family, count):
+    """Fitted mocks, less the poor fits. Every family has the same sightlines, DLAs and noise.
+
+    Each quasar has its family's mean continuum, with its lines shifted as real ones are.
+    """
+    rng, shipped, quasars = np.random.default_rng(SEED), load_continuum_model(), []
+    log_tq = model.draw_lifetimes(*LIFETIMES, count, rng)
+    for number, sightline in enumerate(
+        sightlines(count, SEED, **QUASAR, x_hi=X_HI, log_tq=log_tq, **IGM)
+    ):
+        own = None
+        if family != REAL:
+            (wave, flux), shift = published_continua()[family], rng.normal(0, shipped.shift_sigma)
+            own = HeldOut(family, (wave * np.exp(shift / C_KMS), flux), shipped, shift)
+        if not (fit := observe(sightline, [SEED, number], quasar=own).fit()).poor_fit:
+            quasars.append(Quasar.from_fit(str(number), fit))
+    return quasars
 
 
-def posterior(quasars, rng):
+def x_hi_of(quasars, mean_is_exact=False):
+    """The interval that `population` gives for one bin, and the width of its prior on the mean."""
+    quasars = [replace(one, response=None) for one in quasars] if mean_is_exact else quasars
     slices = Slices(Survey(tuple(quasars)), np.zeros(len(quasars), int))
-    return sample(slices, {"bins": Bins(slices)}, 250, rng)[0]["bins"].draws
+    chains = sample(slices, {"bins": Bins(slices)}, 1000, np.random.default_rng(0))[0]
+    return weighted_summary(chains["bins"].draws["x_hi"]) | {"spread": slices.survey.mean_spread}
 
 
-def surveys_of(size, quasars, unknowns, rng):
-    modes, rows = mean_error_modes(load_continuum_model()), {}
-    sigma = np.linalg.norm(modes[:, 0])
-    for index in range(SURVEYS):
-        error = sigma * rng.standard_normal(len(modes))
-        chosen = rng.choice(len(quasars), size, replace=False, p=softmax(unknowns @ error))
-        known = [in_known_igm(quasars[number]) for number in chosen]
-        draws, ignored = (
-            posterior(one, rng) for one in (known, [replace(q, response=None) for q in known])
-        )
-        found = {"x_HI": compare(draws["x_hi"], X_HI), "ignored": compare(ignored["x_hi"], X_HI)}
-        for mode, true in enumerate(error @ modes / sigma**2):
-            found[f"mode {mode + 1}"] = compare(draws["continuum"][..., mode], true)
-        if index < WITH_UNKNOWN_IGM:
-            x_hi = posterior([quasars[number] for number in chosen], rng)["x_hi"]
-            found["unknown IGM"] = compare(x_hi, X_HI)
-        for name, row in found.items():
-            rows.setdefault(name, []).append(row)
-    squares = {name: np.mean([row["half_width"] ** 2 for row in rows[name]]) for name in rows}
+def surveys_of(family, count):
+    quasars = pool(family, count)
+    small = [quasars[SMALL * n :][:SMALL] for n in range(len(quasars) // SMALL)]
     return {
-        "scores": {name: score(rows[name]) for name in rows if name != "unknown IGM"},
-        "half_widths": {n: np.sqrt(squares[n]) for n in ("ignored", "x_HI", "unknown IGM")},
+        "n": len(quasars),
+        "large": x_hi_of(quasars),
+        "large, exact mean": x_hi_of(quasars, mean_is_exact=True),
+        "small": [x_hi_of(one) for one in small],
+        "small, exact mean": [x_hi_of(one, mean_is_exact=True) for one in small],
     }
 
 
-def measure():
-    fitted, rng = pool(POOL, SEED), np.random.default_rng(SEED + 1)
-    return {"pool": POOL, "sizes": {str(size): surveys_of(size, *fitted, rng) for size in SIZES}}
+def measure(count=QUASARS):
+    return {name: surveys_of(name, count) for name in (REAL, *published_continua())}
+
+
+def holds_truth(ends):
+    return ends["lo95"] < X_HI < ends["hi95"]
+
+
+def half_width(*intervals):
+    return np.mean([(ends["hi68"] - ends["lo68"]) / 2 for ends in intervals])
 
 
 def table(found):
-    sizes = found["sizes"].values()
-    labels = {"x_HI": "coverage of x_HI", "ignored": "the same, with the mean taken as exact"}
-    labels |= {f"mode {mode}": f"coverage of direction {mode}" for mode in (1, 2, 3)}
+    form = "{median:.2f} ({lo95:.2f} to {hi95:.2f})".format
     rows = [
-        (label, *("{c68:.2f}, {c95:.2f}".format(**one["scores"][name]) for one in sizes))
-        for name, label in labels.items()
+        (
+            name,
+            f"{one['large']['spread']:.2f}",
+            form(**one["large"]),
+            form(**one["large, exact mean"]),
+            f"{half_width(one['large']):.2f} ({half_width(one['large, exact mean']):.2f})",
+            f"{sum(map(holds_truth, one['small']))} of {len(one['small'])}",
+            f"{half_width(*one['small']):.2f} ({half_width(*one['small, exact mean']):.2f})",
+        )
+        for name, one in found.items()
     ]
-    errors = {"x_HI": "error in x_HI", "unknown IGM": "the same, with the IGM unknown, as usual"}
-    rows += [
-        (label, *(f"{one['half_widths'][name]:.3f}" for one in sizes))
-        for name, label in errors.items()
-    ]
-    return (
-        f"Each column has {SURVEYS} surveys from one pool of {found['pool']} mocks at z = {Z} and "
-        f"x_HI = {X_HI}, with the background, temperature and topology known.\n\n"
-        + markdown(("quasars", *found["sizes"]), rows)
-    )
+    large = (f"{QUASARS} quasars (95%)", "with the mean taken as exact", "error (if exact)")
+    small = (f"surveys of {SMALL} covered", "their error (if exact)")
+    return markdown(("continua", "*s*", *large, *small), rows)
 
 
-RECORD = Record(measure, (science.FIT, science.SKY, POPULATION), table)
+RECORD = Record(measure, (science.FIT, science.MOCKS, IONIZED, POPULATION), table)

@@ -1,32 +1,34 @@
-from itertools import product
+"""A survey's 95% interval holds the truth, whichever published family its quasars belong to."""
 
 import pytest
 
 from validation.surveys import mean_continuum
-from validation.surveys.history import covered
-from validation.verdicts import missed
+from validation.surveys.mean_continuum import QUASARS, REAL, half_width, holds_truth
+from validation.surveys.published_continua import COMPOSITES, QSOGEN_LINES
 
-NARROW = {("300", "mode 2"): "C = 0.57, 0.85", ("300", "mode 3"): "C = 0.49, 0.87"}
+FAMILIES = [REAL, *COMPOSITES, *QSOGEN_LINES, "Vanden Berk et al. 2001", "XQz5, mean of 20"]
 
 
 @pytest.fixture(scope="module")
-def sizes():
-    return mean_continuum.RECORD.load()["sizes"]
+def found():
+    return mean_continuum.RECORD.load()
 
 
-@pytest.mark.parametrize(
-    ("size", "name"),
-    [
-        pytest.param(*row, marks=[missed(NARROW[row])] if row in NARROW else [])
-        for row in product(["30", "300"], ["x_HI", "mode 1", "mode 2", "mode 3"])
-    ],
-)
-def test_surveys_with_a_wrong_mean_continuum_are_covered(sizes, size, name):
-    scores = sizes[size]["scores"][name]
-    assert scores["surveys"] >= 100 and covered(scores)
+def test_every_family_is_tested_on_nearly_all_its_quasars(found):
+    assert list(found) == FAMILIES
+    assert all(one["n"] > 0.9 * QUASARS for one in found.values())
 
 
-def test_a_large_survey_pays_for_the_mean_and_measures_it(sizes):
-    large = sizes["300"]
-    assert large["half_widths"]["x_HI"] > large["half_widths"]["ignored"]
-    assert large["scores"]["mode 1"]["half_width"] < 0.9
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_survey_of_200_holds_the_truth(found, family):
+    assert holds_truth(found[family]["large"])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_surveys_of_30_hold_the_truth(found, family):
+    """Of six honest 95% intervals, one misses in 23% of trials, and more than one in 3%."""
+    assert sum(not holds_truth(one) for one in found[family]["small"]) <= 1
+
+
+def test_a_sample_like_the_training_set_pays_little(found):
+    assert half_width(found[REAL]["large"]) < 1.5 * half_width(found[REAL]["large, exact mean"])
