@@ -229,7 +229,8 @@ class Model:
         model, abs_mag = self._assumptions.transmission, as_number(abs_mag, "abs_mag", unit="mag")
         x_hi = np.full(size, _within(x_hi, "x_hi", model.x_hi))
         log_tq = np.full(size, _within(log_tq, "log_tq", model.log_tq))
-        return sharpened(model, draw_profiles(model, z, abs_mag, x_hi, log_tq, rng))
+        curve = self._assumptions.light_curve
+        return sharpened(model, draw_profiles(model, z, abs_mag, x_hi, log_tq, rng, curve))
 
     def _draw_continua(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Velocities, (pixels,), and continua with their lines shifted, (size, pixels)."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from dampwing.models.mixture import Mixture
 from dampwing.models.nodes import draw_neighbour
-from dampwing.models.profiles import LSF_FWHM
 from dampwing.models.transmission import TransmissionModel
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid, averaging_matrix
 from dampwing.units import Array
@@ -24,19 +23,22 @@ def draw_profiles(
     x_hi: Array,
     log_tq: Array,
     rng: np.random.Generator,
+    light_curve: str | None = None,
 ) -> Array:
     """(draws, pixels): the transmission on the model's grid for each x_HI and log t_Q, (draws,).
 
     Between the nodes, a draw comes from a neighbouring node with its bilinear weight.
     """
-    mixture = _mixture_at(model, z, abs_mag)
+    mixture = _mixture_at(model, z, abs_mag, light_curve)
     nodes = draw_neighbour(mixture.x_hi, x_hi, rng) * len(mixture.log_tq)
     return mixture.draw(nodes + draw_neighbour(mixture.log_tq, log_tq, rng), rng)
 
 
 @lru_cache(maxsize=1)  # mocks come many to a quasar
-def _mixture_at(model: TransmissionModel, z: float, abs_mag: float) -> Mixture:
-    return model.at(z, abs_mag, USUAL_DEPTH)
+def _mixture_at(
+    model: TransmissionModel, z: float, abs_mag: float, light_curve: str | None
+) -> Mixture:
+    return model.at(z, abs_mag, USUAL_DEPTH, light_curve)
 
 
 def sharpened(model: TransmissionModel, profiles: Array) -> tuple[Array, Array]:
@@ -65,6 +67,6 @@ def _fine_forest(grid: Grid) -> tuple[Array, Array]:
     """The fine pixels' velocities, and how the forest's pixels see the first of them."""
     forest = int(np.searchsorted(grid.velocity, HYBRID_BREAK))
     edges = np.arange(grid.edges[0], 2 * HYBRID_BREAK + 1, FINE_PIXEL)
-    seen = averaging_matrix(edges, grid.edges[: forest + 1], LSF_FWHM)
+    seen = averaging_matrix(edges, grid.edges[: forest + 1], grid.blur)
     velocity = np.append(edges[:-1] + FINE_PIXEL / 2, grid.velocity[grid.velocity > edges[-1]])
     return velocity, seen / seen.sum(axis=1, keepdims=True)

@@ -23,7 +23,7 @@ from dampwing.units import Array
 KIND = "fit"
 FORMAT_VERSION = 4
 UNCODED = "uncoded"  # the flag of a warning that was stored before format 3
-SPECTRUM_ARRAYS = ("velocity", "flux", "sigma", "good", "response", "telluric")
+SPECTRUM_ARRAYS = ("velocity", "flux", "sigma", "good", "response", "correlation", "telluric")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -68,7 +68,7 @@ def fit_observation(
     assumptions.transmission.require_covers(observation.z, abs_mag)
     z, z_err, notes = systemic(observation.z, observation.z_err, observation.z_from)
     spectrum = observation.spectrum.observed(z)
-    grid = likelihood.default_grid() if assumptions.shipped else assumptions.transmission.grid
+    grid = likelihood.grid(assumptions)
     binned_at = partial(
         prepare, spectrum, grid=grid, masks=masks, resolution=observation.resolution
     )
@@ -97,7 +97,7 @@ def inputs_for(
     return Inputs(
         spectrum=spectrum,
         abs_mag=abs_mag,
-        redshift=redshift,
+        redshift=replace(redshift, wavelength_error=spectrum.wavelength_error),
         continuum=assumptions.continuum or likelihood.default_continuum(),
         transmission=assumptions.transmission,
         absorbers=likelihood.absorbers(assumptions, spectrum),
@@ -118,6 +118,7 @@ def fit_binned(
     warnings = [*findings.warnings, *blur_warnings(solved.judged), *solved.warnings]
     details = {
         "z_err": redshift.error,
+        "wavelength_error": redshift.wavelength_error,
         "physics": inputs.transmission.physics,
         "light_curve": inputs.light_curve,
         "likelihood": likelihood.name,

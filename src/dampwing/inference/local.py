@@ -36,14 +36,25 @@ class LocalLikelihood:
     others: dict[str, "LocalLikelihood"] = field(default_factory=dict)  # by light curve
 
     @classmethod
-    def of(cls, model: TransmissionModel, solution: Solution) -> "LocalLikelihood":
-        """The likelihood that a solution under `model` gives."""
+    def of(
+        cls, model: TransmissionModel, solution: Solution, light_curve: str
+    ) -> "LocalLikelihood":
+        """The likelihood that a solution under `model` and `light_curve` gives, with the others."""
+        others = {
+            name: cls._alone(model, solution.under(name), name)
+            for name in model.light_curves
+            if name != light_curve
+        }
+        return replace(cls._alone(model, solution, light_curve), others=others)
+
+    @classmethod
+    def _alone(cls, model: TransmissionModel, solution: Solution, name: str) -> "LocalLikelihood":
         universes, values = model.universes, solution.local_likelihood
         weights = cast(LocalWeights, solution.components.mixture.weighting)
         values = np.maximum(values / values.max(), 1e-30).astype(np.float32)
         shape = *values.shape[:2], len(universes.background), len(universes.temperature)
         response = _response(solution, weights)
-        return cls(model.x_hi, model.lifetimes, universes, values.reshape(shape), response)
+        return cls(model.x_hi, model.lifetimes, universes, values.reshape(shape), response, name)
 
     @property
     def light_curves(self) -> tuple[str, ...]:

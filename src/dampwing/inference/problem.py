@@ -7,7 +7,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.models.continuum import WHITE_PIXEL, BinnedContinuum, ContinuumModel
-from dampwing.models.profiles import count_near
+from dampwing.models.profiles import count_near, forest_variance
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import Grid
 from dampwing.units import Array
@@ -22,6 +22,7 @@ LARGE_LEVEL = 0.08  # a fault of the reduction this large is seldom the same at 
 ZERO_DRIFT = 0.03  # how far the level in the fitted forest may be from that blueward of it
 ZERO_UNSEEN = 0.01  # the σ that stands in for ZERO_SIGMA when no forest is fitted
 OFTEN_BLACK = 3_000.0  # km/s blueward of Lyα, where a typical proximity zone ends
+LEAST_RESPONSE = 1e-4  # a datum that sees less of a pixel does not depend on it
 FILLED_IN = 0.02  # the assumed share of spectra whose forest was replaced by a continuum
 
 
@@ -31,10 +32,16 @@ class Rows:
 
     flux: Array
     variance: Array
+    coupling: Array | None  # (data, data): the noise's covariance off its diagonal, if it has any
     velocity: Array
     pixels: Array  # the model pixels that they depend on
     response: Array | None  # (data, pixels); None where each datum is one pixel
     zero: Array  # (2, data): what each term of the zero level adds to the flux
+
+    @cached_property
+    def broad_variance(self) -> Array:
+        """(data,): the variance of independent noise that would hide a broad feature as well."""
+        return self.variance if self.coupling is None else self.variance + self.coupling.sum(axis=1)
 
     def observe(self, model: Array) -> Array:
         """Map the last axis from `pixels` to the data."""
@@ -54,6 +61,7 @@ class Problem:
     shift_sigma: float
     spread: float = 1.0  # multiplies the covariance of ξ and of δ's smooth part
     roughness: float = 0.0  # is added to the variance of δ's independent part, per 500 km/s
+    forest_error: float = 0.0  # the transmission model's allowance, in proportion to the light
     zero_guess: Array | None = None  # of the zero level's terms, in flux; None holds them at 0
 
     @property
@@ -68,8 +76,13 @@ class Problem:
         return replace(
             binned,
             residual_factor=binned.residual_factor * np.sqrt(self.spread),
-            residual_white=binned.residual_white + self.roughness * WHITE_PIXEL / self.grid.width,
+            residual_white=binned.residual_white + self._added_white,
         )
+
+    @cached_property
+    def _added_white(self) -> Array:
+        rough = self.roughness * WHITE_PIXEL / self.grid.width
+        return rough + forest_variance(self.grid, self.forest_error)
 
     @cached_property
     def scale(self) -> float:
@@ -106,7 +119,7 @@ class Problem:
         near, response = count_near(self.grid), self.spectrum.response
         if response is None:
             return np.arange(len(self.grid)) < near
-        return response[:, :near].max(axis=1) > 1e-4
+        return np.abs(response[:, :near]).max(axis=1) > LEAST_RESPONSE
 
     @cached_property
     def near(self) -> Rows:
@@ -169,11 +182,17 @@ class Problem:
         pixels = rows = np.flatnonzero(wanted & spectrum.good)
         response = spectrum.response
         if response is not None:
-            pixels = np.flatnonzero((response[rows] > 1e-4).any(axis=0))
+            pixels = np.flatnonzero((np.abs(response[rows]) > LEAST_RESPONSE).any(axis=0))
             response = response[np.ix_(rows, pixels)]
+            if np.array_equal(response, np.eye(len(rows))):
+                response = None
         flux = self._flux[rows] / self.scale
         variance, zero = (spectrum.sigma[rows] / self.scale) ** 2, self.zero_columns[:, rows]
-        return Rows(flux, variance, spectrum.velocity[rows], pixels, response, zero)
+        coupling = None
+        if spectrum.correlation is not None and (rows < len(spectrum.correlation)).any():
+            in_units = replace(spectrum, sigma=spectrum.sigma / self.scale)
+            coupling = in_units.covariance(rows) * (1 - np.eye(len(rows)))
+        return Rows(flux, variance, coupling, spectrum.velocity[rows], pixels, response, zero)
 
 
 def _level_given_forest(faintest: float, error: float) -> tuple[float, float]:

@@ -14,7 +14,8 @@ from dampwing.units import C_KMS, Array
 
 LARGEST_Z_ERR = 0.25
 REACH = 4_500.0  # km/s; the model cannot be displaced further across its grid
-MOST_STEP = 500.0
+MOST_STEP = 500.0  # km/s between displacements
+LEAST_DISPLACEMENT = 0.15  # σ, in pixels; a move by one pixel would then have a weight of 1%
 SCAN_PIXEL, SCAN_CONTINUUM_ERROR = 500.0, 0.2
 SCAN_TEMPERATURE = 3.0  # the scan takes pixels as independent, which they are not
 # Each line's name, how far blueward of the systemic redshift it lies at z > 5.8, and the scatter
@@ -45,11 +46,15 @@ def systemic(z: float, z_err: float, z_from: str | None) -> tuple[float, float, 
 
 @dataclass(frozen=True)
 class Redshift:
-    """The user's redshift and its Gaussian error, and the one that the spectrum is binned at."""
+    """The user's redshift and its Gaussian error, and the one that the spectrum is binned at.
+
+    An error in the spectrograph's wavelengths displaces Lyα just as one in the redshift does.
+    """
 
     given: float
     error: float
     frame: float
+    wavelength_error: float = 0.0  # its σ, km/s
 
     def __post_init__(self) -> None:
         if not 0 <= self.error <= LARGEST_Z_ERR:
@@ -59,33 +64,46 @@ class Redshift:
 
     @property
     def sigma(self) -> float:
-        """km/s."""
+        """The σ of the displacement of Lyα from both errors, km/s."""
+        return float(np.hypot(self._own_sigma, self.wavelength_error))
+
+    @property
+    def _own_sigma(self) -> float:
         return C_KMS * self.error / (1 + self.given)
 
     @property
     def needs_locating(self) -> bool:
-        return 3 * self.sigma > REACH
+        """Whether the error is too large for the model to be displaced across it."""
+        return 3 * self._own_sigma > REACH
 
     @property
     def spread(self) -> float:
-        """How far from the frame the true redshift may be, km/s."""
+        """How far from the frame Lyα may be, km/s."""
         return min(self.sigma, REACH / 2)
 
     def at(self, offset: Array) -> Array:
+        """The redshift that lies `offset` km/s from the frame."""
         return (1 + self.frame) * np.exp(offset / C_KMS) - 1
 
-    def _log_prior(self, offset: Array) -> Array:
-        return -0.5 * ((self.at(offset) - self.given) / self.error) ** 2
+    def _log_prior(self, offset: Array, sigma: float) -> Array:
+        from_given = C_KMS * (self.at(offset) - self.given) / (1 + self.given)
+        return -0.5 * (from_given / sigma) ** 2
 
-    def offsets(self, pixel: float) -> tuple[Array, Array]:
-        """Displacements and their weights. Whole pixels keep the forest's statistics exact."""
-        step = pixel * np.ceil(min(0.6 * self.sigma, MOST_STEP) / pixel)
-        variance = (self.sigma / step) ** 2
+    def offsets(self, pixel: float, jitter: float) -> tuple[Array, Array]:
+        """Displacements in km/s and their weights, for a model that already has some `jitter`.
+
+        They are whole pixels, which keeps the forest's statistics exact.
+        """
+        sigma = np.sqrt(max(self.sigma**2 - jitter**2, 0.0))
+        if sigma < LEAST_DISPLACEMENT * pixel:
+            return np.zeros(1), np.ones(1)
+        step = pixel * np.ceil(min(0.6 * sigma, MOST_STEP) / pixel)
+        variance = (sigma / step) ** 2
         if variance < 0.5:
             return step * np.arange(-1, 2), np.array([variance / 2, 1 - variance, variance / 2])
-        half = round(min(3 * self.sigma, REACH) / step)
+        half = round(min(3 * sigma, REACH) / step)
         offsets = step * np.arange(-half, half + 1)
-        weights = np.exp(self._log_prior(offsets))
+        weights = np.exp(self._log_prior(offsets, sigma))
         return offsets, weights / weights.sum()
 
     @property
@@ -94,13 +112,17 @@ class Redshift:
         return min(2 * self.sigma, REACH)
 
     def interval(self, offsets: Array, likelihood: Array) -> dict[str, float]:
-        """From the likelihood of each displacement."""
-        fine = (offsets[-1] if self.needs_locating else 4 * self.sigma) * np.linspace(-1, 1, 201)
-        density = np.interp(fine, offsets, likelihood) * np.exp(self._log_prior(fine))
-        found = interval_of(self.at(fine), density)
+        """The redshift's posterior, from the likelihood of each displacement."""
+        sigma = self._own_sigma
+        fine = (offsets[-1] if self.needs_locating else 4 * sigma) * np.linspace(-1, 1, 201)
+        errors, weights = np.polynomial.hermite_e.hermegauss(9)
+        displaced = fine[:, None] + self.wavelength_error * errors
+        density = np.interp(displaced, offsets, likelihood) @ weights
+        found = interval_of(self.at(fine), density * np.exp(self._log_prior(fine, sigma)))
         return {name: found[name] for name in QUANTILES}
 
     def warnings(self, offsets: Array, posterior: Array) -> list[Caution]:
+        """A warning if the posterior of the displacements is cut off by their range."""
         if not self.needs_locating or posterior[[0, -1]].max() < 0.5 * posterior.max():
             return []
         low, high = self.at(offsets[[0, -1]])
@@ -135,7 +157,9 @@ class Redshift:
             variance = 1 / weight + (level * scatter) ** 2
         # Student's t, since sky residuals have not been clipped yet.
         score = 5 * np.log1p((flux - level * model) ** 2 / variance / 4) + np.log(variance)
-        log_density = self._log_prior(offsets) - 0.5 * score.sum(axis=1) / SCAN_TEMPERATURE
+        log_density = (
+            self._log_prior(offsets, self.sigma) - 0.5 * score.sum(axis=1) / SCAN_TEMPERATURE
+        )
         mass = np.cumsum(np.exp(log_density - log_density.max()))
         middle = np.interp(mass[-1] / 2, mass, offsets + SCAN_PIXEL / 4)
         return replace(self, frame=float(self.at(middle)))

@@ -19,7 +19,7 @@ from dampwing.units import Array
 
 def set_up(inputs: Inputs) -> tuple[Problem, Mixture]:
     """The problem with its zero level, and the mixture whose weights suit the spectrum's depth."""
-    problem = plain_problem(inputs)
+    problem = replace(plain_problem(inputs), forest_error=inputs.transmission.forest_error)
     light = _mean_continuum(problem)
     mixture = mixture_for(inputs, depth_of(_forest_noise(problem.spectrum, light)))
     return with_sky_floor(with_zero_level(problem, mixture), inputs), mixture
@@ -37,10 +37,10 @@ def mixture_for(inputs: Inputs, depth: float) -> Mixture:
     if len(inputs.spectrum.grid) < len(model.grid):
         model = model.coarsened
     model.require_covers(redshift.given, inputs.abs_mag)
-    mixture = model.at(float(np.clip(redshift.frame, *model.z_range)), inputs.abs_mag, depth)
-    if redshift.error:
-        return mixture.displaced(*redshift.offsets(mixture.grid.width[0]))
-    return mixture
+    z = float(np.clip(redshift.frame, *model.z_range))
+    mixture = model.at(z, inputs.abs_mag, depth, inputs.light_curve)
+    offsets, weights = redshift.offsets(mixture.grid.width[0], model.jitter)
+    return mixture.displaced(offsets, weights) if len(offsets) > 1 else mixture
 
 
 def with_sky_floor(problem: Problem, inputs: Inputs) -> Problem:
@@ -51,13 +51,13 @@ def with_sky_floor(problem: Problem, inputs: Inputs) -> Problem:
     spectrum = problem.spectrum
     floor = inputs.transmission.pixel_floor * _mean_continuum(problem)
     floor *= np.sqrt(PIXEL / np.gradient(spectrum.velocity)) * (spectrum.velocity < HYBRID_BREAK)
-    return replace(problem, spectrum=replace(spectrum, sigma=np.hypot(spectrum.sigma, floor)))
+    return replace(problem, spectrum=spectrum.with_added_error(floor))
 
 
 def within_reach(inputs: Inputs) -> Inputs:
     """Without the bluest pixels, which the model leaves uncovered when an error in z moves it."""
     spectrum = inputs.spectrum
-    if not inputs.redshift.error or spectrum.response is not None:
+    if not inputs.redshift.error or not spectrum.resolves_forest:
         return inputs
     good = spectrum.good & (spectrum.velocity > spectrum.grid.edges[0] + inputs.redshift.margin)
     return _keeping(inputs, replace(spectrum, good=good), "beyond the model, given z's error")
@@ -74,7 +74,9 @@ def without_bal(inputs: Inputs, problem: Problem) -> Inputs:
         return inputs
     before, after = inputs.spectrum, masked.spectrum
     zone = before.zone and before.zone.without(before.velocity, before.good & ~after.good)
-    return _keeping(inputs, replace(after, sigma=before.sigma, zone=zone), "BAL trough")
+    # The problem's errors have the sky's floor, which is added to these again.
+    spectrum = replace(after, sigma=before.sigma, correlation=before.correlation, zone=zone)
+    return _keeping(inputs, spectrum, "BAL trough")
 
 
 def _keeping(inputs: Inputs, spectrum: BinnedSpectrum, reason: str) -> Inputs:
@@ -94,5 +96,6 @@ def _mean_continuum(problem: Problem) -> Array:
 def _forest_noise(spectrum: BinnedSpectrum, light: Array) -> float:
     """The error in a 500 km/s pixel's transmission, were the forest's weight spread evenly."""
     seen = spectrum.good & (spectrum.velocity > BLUE_END) & (spectrum.velocity < 0)
-    weight = np.sum((light[seen] / spectrum.sigma[seen]) ** 2)
+    in_light = replace(spectrum, sigma=spectrum.sigma / light)
+    weight = np.sum(1 / in_light.covariance(np.flatnonzero(seen)).sum(axis=1))
     return float(np.clip(weight * PIXEL / -BLUE_END, 1e-12, 1e12) ** -0.5)

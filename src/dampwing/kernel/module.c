@@ -34,32 +34,34 @@ static PyObject *
 evaluate(PyObject *module, PyObject *arguments)
 {
     enum {
-        FACTORS, VARIANCE, WHITE, BASES, COVARIANCE, COMPONENT, OFFSET, SENSITIVITY, LEVEL, RESIDUAL_TERMS,
-        FORM, DETERMINANT, WEIGHTED, PRECISIONS, ALL
+        FACTORS, NOISE, WHITE, RESPONSE, BASES, COVARIANCE, COMPONENT, OFFSET, SENSITIVITY, LEVEL,
+        RESIDUALS, FORM, DETERMINANT, WEIGHTED, PRECISIONS, ALL
     };
     Py_buffer b[ALL];
-    Py_ssize_t size;
+    Py_ssize_t rows, size;
     int single;
-    if (!PyArg_ParseTuple(arguments, "y*y*y*y*y*y*y*y*y*y*w*w*w*w*np", b, b + 1, b + 2, b + 3,
+    if (!PyArg_ParseTuple(arguments, "y*y*y*y*y*y*y*y*y*y*y*w*w*w*w*nnp", b, b + 1, b + 2, b + 3,
                           b + 4, b + 5, b + 6, b + 7, b + 8, b + 9, b + 10, b + 11, b + 12, b + 13,
-                          &size, &single))
+                          b + 14, &rows, &size, &single))
         return NULL;
-    const Py_ssize_t count = b[COMPONENT].len / 8, rows = b[VARIANCE].len / 8;
-    const Py_ssize_t each = 8 * count * rows;
+    const Py_ssize_t count = b[COMPONENT].len / 8, pixels = b[WHITE].len / 8;
+    const Py_ssize_t in_rows = 8 * count * rows, in_pixels = 8 * count * pixels;
     const int64_t *component = b[COMPONENT].buf, *offset = b[OFFSET].buf;
-    int fits = rows && size > 0 && b[WHITE].len == 8 * rows && b[OFFSET].len == 8 * count &&
-               b[COVARIANCE].len == 8 * rows * rows && b[SENSITIVITY].len == each &&
-               b[LEVEL].len == each && b[RESIDUAL_TERMS].len == TILE * each &&
-               b[FORM].len == 8 * TILE * TILE * count && b[DETERMINANT].len == 8 * count &&
-               (!b[WEIGHTED].len || b[WEIGHTED].len == TILE * each) &&
-               (!b[PRECISIONS].len || b[PRECISIONS].len == each);
+    int fits = rows > 0 && pixels && size > 0 && b[NOISE].len == 8 * rows * rows &&
+               (b[RESPONSE].len ? b[RESPONSE].len == 8 * rows * pixels : rows == pixels) &&
+               b[OFFSET].len == 8 * count && b[COVARIANCE].len == 8 * pixels * pixels &&
+               b[SENSITIVITY].len == in_pixels && b[LEVEL].len == in_pixels &&
+               b[RESIDUALS].len == TILE * in_rows && b[FORM].len == 8 * TILE * TILE * count &&
+               b[DETERMINANT].len == 8 * count &&
+               (!b[WEIGHTED].len || b[WEIGHTED].len == TILE * in_rows) &&
+               (!b[PRECISIONS].len || b[PRECISIONS].len == in_rows);
     EACH(i, count)
         fits = fits && 0 <= component[i] && component[i] < b[FACTORS].len / (4 * size * size) &&
-               0 <= offset[i] && offset[i] < b[BASES].len / (8 * rows * size);
-    const Pairs in = {count, rows, size, b[FACTORS].buf, b[VARIANCE].buf, b[WHITE].buf,
-                      b[BASES].buf, b[COVARIANCE].buf, component, offset, b[SENSITIVITY].buf,
-                      b[LEVEL].buf, b[RESIDUAL_TERMS].buf, b[FORM].buf, b[DETERMINANT].buf,
-                      optional(b + WEIGHTED), optional(b + PRECISIONS)};
+               0 <= offset[i] && offset[i] < b[BASES].len / (8 * pixels * size);
+    const Pairs in = {count, rows, pixels, size, b[FACTORS].buf, b[NOISE].buf, b[WHITE].buf,
+                      optional(b + RESPONSE), b[BASES].buf, b[COVARIANCE].buf, component, offset,
+                      b[SENSITIVITY].buf, b[LEVEL].buf, b[RESIDUALS].buf, b[FORM].buf,
+                      b[DETERMINANT].buf, optional(b + WEIGHTED), optional(b + PRECISIONS)};
     return finish(b, ALL, fits, fits && (single ? evaluate_single_now : evaluate_double_now)(&in));
 }
 

@@ -1,6 +1,6 @@
 """P(t | x_HI, log t_Q) for one quasar, as a mixture of Gaussians."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,7 @@ class Mixture:
     gaussians: Gaussians
     weighting: Weights
     tail: Array
+    by_light_curve: dict[str, Weights] = field(default_factory=dict)  # `weighting` is one of them
 
     @property
     def means(self) -> Array:
@@ -68,6 +69,16 @@ class Mixture:
     def log_marginal(self) -> Array:
         """ln of each component's probability, with every parameter marginalised."""
         return np.log((1 - self.tail.sum()) * self.weighting.marginal + self.tail + 1e-30)
+
+    @cached_property
+    def log_usage(self) -> Array:
+        """`log_marginal`, averaged over the light curves, so that one solution serves them all."""
+        each = [one.marginal for one in self.by_light_curve.values() or [self.weighting]]
+        return np.log((1 - self.tail.sum()) * np.mean(each, axis=0) + self.tail + 1e-30)
+
+    def under(self, light_curve: str) -> "Mixture":
+        """The same components, with the weights of another of `by_light_curve`."""
+        return replace(self, weighting=self.by_light_curve[light_curve])
 
     def weights_of(self, components: Array) -> Array:
         """(nodes, the listed components), with the tail."""

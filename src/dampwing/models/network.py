@@ -55,7 +55,16 @@ class Scaling:
         return scaled(z, self.z_range, 1.0), scaled(abs_mag, self.abs_mag_range, 2.0)
 
 
+def with_light_curve(inputs: Array, place: ArrayLike, count: int) -> Array:
+    """(rows, inputs), with a column for each of `count` light curves but the first.
+
+    `place` says which light curve each row has.
+    """
+    return _stacked(*inputs.T, *(2.0 * (np.asarray(place) == n) for n in range(1, count)))
+
+
 def with_depth(inputs: Array, depth: float) -> Array:
+    """(rows, inputs), with a last column for the depth of the spectrum."""
     return _stacked(*inputs.T, 2 * np.asarray(depth))
 
 

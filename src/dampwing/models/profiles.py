@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from dampwing.errors import DampwingError
-from dampwing.spectra.binning.grid import Grid, averaging_matrix
+from dampwing.spectra.binning.grid import FINE_PIXEL, FWHM_PER_SIGMA, Grid, averaging_matrix
 from dampwing.units import C_KMS, Array
 
 # Redward of this (1267 Å) absorption is one fixed shape times one amplitude.
 FAR_WING_START = 12_500.0
-LSF_FWHM = 100.0
+LAST_LINES = (0.0, 1_000.0)  # km/s; infalling gas makes lines that die away across this range
 
 
 def wing_shape(velocity: Array) -> Array:
@@ -38,8 +38,16 @@ def wing_extension(grid: Grid) -> Array:
     return np.column_stack([np.eye(len(grid), count_near(grid)), far_wing(grid)])
 
 
-def absorption_matrix(source_edges: Array, grid: Grid) -> Array:
-    """(near + 1, source): takes simulated 1 - t through the LSF onto the grid's near pixels."""
+def forest_variance(grid: Grid, error: float) -> Array:
+    """(pixels,): the fractional variance from an independent `error` in each 250 km/s of forest."""
+    return (error * np.interp(grid.velocity, LAST_LINES, (1, 0))) ** 2 * FINE_PIXEL / grid.width
+
+
+def absorption_matrix(source_edges: Array, grid: Grid, shift: float = 0.0) -> Array:
+    """(near + 1, source): takes simulated 1 - t through the grid's blur onto its near pixels.
+
+    The profile is first moved `shift` km/s to the red.
+    """
     if source_edges[0] > grid.edges[0] + 1 or source_edges[-1] < 5_000:
         raise DampwingError(
             f"the skewers span {source_edges[0]:.0f} to {source_edges[-1]:.0f} km/s; "
@@ -50,7 +58,11 @@ def absorption_matrix(source_edges: Array, grid: Grid) -> Array:
     edges = np.concatenate([source_edges, beyond])
     last = len(source_edges) - 2
     shape = wing_shape(0.5 * (edges[last + 1 :] + edges[last:-1]))
-    weights = averaging_matrix(edges, grid.edges[: count_near(grid) + 2], LSF_FWHM)
+    # A simulated pixel is a mean over its width, and is then taken as level across it.
+    from_pixels = 2 * (FWHM_PER_SIGMA * np.median(np.diff(source_edges))) ** 2 / 12
+    near = count_near(grid) + 1
+    fwhm = np.sqrt(max(grid.blur**2 - from_pixels, 0.0)) * grid.in_forest[:near]
+    weights = averaging_matrix(edges + shift, grid.edges[: near + 1], fwhm)
     weights /= weights.sum(axis=1, keepdims=True)
     weights[:, last] = weights[:, last:] @ (shape / shape[0])
     return weights[:, : last + 1]

@@ -13,12 +13,12 @@ from dampwing.models import network
 from dampwing.models.mixture import Gaussians, Mixture
 from dampwing.models.nodes import hat_weights, node_prior
 from dampwing.models.universe import Universes
-from dampwing.models.weights import LocalWeights
-from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid, averaging_matrix
+from dampwing.models.weights import LocalWeights, Weights
+from dampwing.spectra.binning.grid import HYBRID_BREAK, PAPER_BLUR, Grid, averaging_matrix
 from dampwing.units import Array
 
 KIND = "transmission model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SHIPPED_MODELS = {"sky": "transmission.h5", "paper": "transmission_paper.h5"}
 STEADY = "steady"  # the light curve of a quasar that has always been as bright as today
 ARRAYS = ("x_hi", "log_tq", "z_range", "abs_mag_range", "basis", "means", "lifetimes", "tail")
@@ -38,12 +38,15 @@ class TransmissionModel:
     basis: Array  # (pixels, coordinates); t = 1 - basis @ v
     means: Array  # (components, coordinates)
     factors: Array  # lower Cholesky factors of the components' covariances
-    layers: network.Layers  # from a cell, lifetime, z, M1450 and depth to the log odds
+    layers: network.Layers  # from a cell, lifetime, z, M1450, light curve and depth to log odds
     tilt_layers: network.Layers  # from the background and temperature to a change in those
     lifetimes: Array  # where the network is evaluated; weights are linear between them
     universes: Universes
     tail: Array  # each component's weight in the share of quasars that follow no parameter
     pixel_floor: float  # an error in a 500 km/s pixel's transmission that every fit allows for
+    forest_error: float = 0.0  # and one in proportion to the light: see `forest_variance`
+    jitter: float = 0.0  # km/s; the σ of the error in z that the profiles already have
+    light_curves: tuple[str, ...] = (STEADY,)  # the kinds that it was trained on
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def require_covers(self, z: float, abs_mag: float) -> None:
@@ -72,29 +75,34 @@ class TransmissionModel:
                 f"transmission model, not {shown(name)}"
             )
 
-    def at(self, z: float, abs_mag: float, depth: float = 0.0) -> Mixture:
-        """The mixture for one quasar, as a spectrum of that `network.depth_of` sees it."""
+    def at(
+        self, z: float, abs_mag: float, depth: float = 0.0, light_curve: str | None = None
+    ) -> Mixture:
+        """The mixture for one quasar, as a spectrum of that `network.depth_of` sees it.
+
+        It assumes `light_curve`, by default the model's first, and holds the others' weights too.
+        """
         self.require_covers(z, abs_mag)
         scaling, universes = network.Scaling(self.z_range, self.abs_mag_range), self.universes
         cells = universes.cells
         features = network.x_hi_features(self.x_hi) if cells is None else cells.features
         inputs = scaling.inputs(features[:, None], self.lifetimes, z, abs_mag)
         inputs = inputs.reshape(-1, inputs.shape[-1])
-        if len(self.layers[0][0]) > inputs.shape[1]:  # older models take no depth
-            inputs = network.with_depth(inputs, depth)
-        hidden = network.hidden(self.layers, inputs)
         tilt = np.ones((len(self.means), 1), np.float32)
         if self.tilt_layers:
             shared = scaling.shared_inputs(universes.nodes, z, abs_mag)
             tilt = network.odds_in_place(network.logits(self.tilt_layers, shared)).T
-        weights = LocalWeights(
-            universes,
-            hat_weights(self.lifetimes, self.log_tq),
-            node_prior(self.x_hi, self.log_tq),
-            np.vstack([hidden.T, np.ones_like(hidden[:, 0])]),
-            self._last_layer,
-            tilt,
-        )
+        weights: dict[str, Weights] = {
+            name: LocalWeights(
+                universes,
+                hat_weights(self.lifetimes, self.log_tq),
+                node_prior(self.x_hi, self.log_tq),
+                self._hidden(inputs, place, depth),
+                self._last_layer,
+                tilt,
+            )
+            for place, name in enumerate(self.light_curves)
+        }
         return Mixture(
             self.grid,
             self.x_hi,
@@ -103,9 +111,18 @@ class TransmissionModel:
             np.zeros(1),
             np.ones(1),
             self._gaussians,
-            weights,
+            weights[light_curve or self.light_curves[0]],
             self.tail,
+            weights,
         )
+
+    def _hidden(self, inputs: Array, light_curve: int, depth: float) -> Array:
+        """(features, settings): what the last layer takes, ending in a row of ones for its bias."""
+        inputs = network.with_light_curve(inputs, light_curve, len(self.light_curves))
+        if len(self.layers[0][0]) > inputs.shape[1]:  # older models take no depth
+            inputs = network.with_depth(inputs, depth)
+        hidden = network.hidden(self.layers, inputs)
+        return np.vstack([hidden.T, np.ones_like(hidden[:, 0])])
 
     def in_universe(
         self, background: float | None, temperature: float | None, topology: str | None
@@ -118,15 +135,10 @@ class TransmissionModel:
         """The named set of physics that its sightlines were simulated with, if any."""
         return self.provenance.get("physics")
 
-    @property
-    def light_curves(self) -> tuple[str, ...]:
-        """The kinds of light curve that it was trained on."""
-        return (STEADY,)
-
     @cached_property
     def coarsened(self) -> "TransmissionModel":
         """The same distribution in the paper's 500 km/s pixels, which this grid's must divide."""
-        grid = Grid.uniform()
+        grid = Grid.uniform(blur=self.grid.blur)
         fine, coarse = (int(np.searchsorted(g.velocity, HYBRID_BREAK)) for g in (self.grid, grid))
         averaged = averaging_matrix(self.grid.edges, grid.edges) @ self.basis
         # Each pixel of the proximity zone becomes a coordinate; those of the wing stay.
@@ -153,6 +165,8 @@ class TransmissionModel:
         with storage.create_hdf5(path, KIND, FORMAT_VERSION, self.provenance) as file:
             file["velocity_edges"] = self.grid.edges
             file.attrs["zero_level"] = self.pixel_floor
+            file.attrs.update(blur=self.grid.blur, forest_error=self.forest_error)
+            file.attrs.update(jitter=self.jitter, light_curves=list(self.light_curves))
             for name in ARRAYS:
                 file[name] = getattr(self, name)
             file["packed_factors"] = self.factors[:, rows, columns].astype(np.float16)
@@ -184,12 +198,15 @@ def load_transmission_model(
         for name in ("z_range", "abs_mag_range"):
             arrays[name] = tuple(arrays[name].tolist())
         return TransmissionModel(
-            grid=Grid(file["velocity_edges"][()]),
+            grid=Grid(file["velocity_edges"][()], float(file.attrs.get("blur", PAPER_BLUR))),
             factors=factors,
             layers=_read_layers(file["layers"]),
             tilt_layers=_read_layers(file.get("tilt_layers", {})),
             universes=universes,
             pixel_floor=float(file.attrs.get("zero_level", 0.0)),
+            forest_error=float(file.attrs.get("forest_error", 0.0)),
+            jitter=float(file.attrs.get("jitter", 0.0)),
+            light_curves=tuple(map(str, file.attrs.get("light_curves", [STEADY]))),
             provenance=storage.read_provenance(file),
             **arrays,
         )

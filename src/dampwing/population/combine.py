@@ -78,6 +78,7 @@ def combine(
             survey.axes.topologies,
             transmission_model,
             seed,
+            survey.light_curve,
         ),
         {"seed": seed, "priors": model.PRIORS, "likelihoods": hashes},
         marginal,

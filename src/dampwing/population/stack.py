@@ -1,7 +1,7 @@
 """The posterior-predictive stack: the sample's mean transmission, beside the model's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -50,21 +50,24 @@ class Stack:
 
 
 def observed_profile(fit: Fit) -> Profile | None:
-    """None for a spectrum whose pixels are wider than the model's, or with a certain absorber."""
+    """None for a spectrum that does not resolve the forest, or with a certain absorber."""
     contents = contents_of(fit)
     spectrum, absorber = contents.spectrum, contents.details.get("absorber", {})
-    if spectrum.response is not None or absorber.get("probability", 0) > CERTAIN_ABSORBER:
+    if not spectrum.resolves_forest or absorber.get("probability", 0) > CERTAIN_ABSORBER:
         return None
     # Stacked at the redshift given, about which the model's profiles scatter by its error.
     moved = C_KMS * np.log((1 + spectrum.z) / (1 + fit.z))
-    average = averaging_matrix(spectrum.grid.edges + moved, _EDGES)
+    average = averaging_matrix(spectrum.edges + moved, _EDGES)
     used = average.any(axis=0)
     average, good = average[:, used], spectrum.good[used]
     continuum = contents.flat_draws.continuum.mean(axis=0)
     level = contents.details.get("zero_level", {}).get("median", 0.0)
     flux = spectrum.flux - level * np.interp(1285.0, fit.wavelength, continuum)
+    continuum = np.interp(spectrum.velocity, spectrum.grid.velocity, continuum)
     flux, sigma = np.where(good, [flux[used], spectrum.sigma[used]], 0.0) / continuum[used]
-    sigma = np.sqrt(average**2 @ sigma**2)
+    rows = np.flatnonzero(used)
+    correlation = replace(spectrum, sigma=np.ones(len(used))).covariance(rows)
+    sigma = np.sqrt((average * sigma @ correlation * (average * sigma)).sum(axis=1))
     whole = (average @ good > 0.999) & (sigma < NOISIEST)
     z_err, physics = contents.details["z_err"], contents.details.get("physics") or "sky"
     transmission = np.where(whole, average @ flux, np.nan)
@@ -79,6 +82,7 @@ def predictive_stacks(
     topologies: Sequence[str],
     transmission_model: PathLike | None,
     seed: int,
+    light_curve: str,
 ) -> list[Stack]:
     """One for each bin.
 
@@ -106,7 +110,7 @@ def predictive_stacks(
                 continue
             own = chosen | {"x_hi": chosen["x_hi"][:, index]}
             try:
-                fresh = _fresh(profile, own, model_of(profile.physics), rng)
+                fresh = _fresh(profile, own, model_of(profile.physics), light_curve, rng)
             except DampwingError:  # fitted with a model of the user's, beyond this one's range
                 continue
             observed.append(profile.transmission)
@@ -121,12 +125,19 @@ def predictive_stacks(
 
 
 def _fresh(
-    profile: Profile, draws: dict[str, Array], igm: TransmissionModel, rng: np.random.Generator
+    profile: Profile,
+    draws: dict[str, Array],
+    igm: TransmissionModel,
+    light_curve: str,
+    rng: np.random.Generator,
 ) -> Array:
     """(replicas, pixels): a new sightline to this quasar for each of the population's `draws`."""
     count, grid = len(draws["x_hi"]), igm.grid
     lifetimes = model.draw_lifetimes(draws["log_tq_mean"], draws["log_tq_width"], count, rng)
-    fresh = draw_profiles(igm, profile.z, profile.abs_mag, draws["x_hi"], lifetimes, rng)
+    igm.require_light_curve(light_curve)
+    fresh = draw_profiles(
+        igm, profile.z, profile.abs_mag, draws["x_hi"], lifetimes, rng, light_curve
+    )
     for index in np.flatnonzero(rng.random(count) < profile.incidence):
         fresh[index] *= dla_transmission(grid, *draw_absorber(rng))
     shifts = rng.normal(0, C_KMS * profile.z_err / (1 + profile.z), count)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dampwing.spectra.arguments import wavelength_ranges
 from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.binning.grid import FINE_PIXEL, STANDARD_BLUR, Grid
 from dampwing.spectra.binning.steps import bin_spectrum
 from dampwing.spectra.cleaning.steps import clean
 from dampwing.spectra.options import check_resolution
@@ -21,10 +21,11 @@ def prepare(
 ) -> BinnedSpectrum:
     """Clean a spectrum, then bin it. `masks` are ranges in observed Å; `resolution` is λ/FWHM.
 
-    Without a `grid`, the proximity zone gets fine pixels if the data resolve them.
+    The `grid` is by default that of the shipped model.
     """
     check_resolution(resolution)
-    low, high = (grid or Grid.uniform()).edges[[0, -1]]
+    grid = grid or Grid.hybrid(FINE_PIXEL, STANDARD_BLUR)
+    low, high = grid.edges[[0, -1]]
     masks = wavelength_ranges(masks)
     cleaned = clean(spectrum, z, masks=masks, resolution=resolution, fitted=(low, high))
     return bin_spectrum(cleaned, grid)

@@ -11,8 +11,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("simulation", nargs="+", metavar="FILE", help="from `dampwing simulate`, or your own")
     add("--out", required=True, metavar="FILE", help="the model to write")
-    add("--components", type=int, metavar="K", help="default: one for 100 runs, to 3072")
+    add("--components", type=int, metavar="K", help="default: one for 100 runs, to 1024")
     add("--blue-pixel", type=float, default=500.0, metavar="KM/S", help="default: %(default)s")
+    add(
+        "--blur",
+        type=float,
+        default=300.0,
+        metavar="KM/S",
+        help="FWHM that the model holds, to which sharper data are smoothed; default: %(default)s",
+    )
     add("--seed", type=int, default=0, metavar="N", help="fixes the training")
 
 

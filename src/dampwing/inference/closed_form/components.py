@@ -70,7 +70,7 @@ class Components:
         return self.hypotheses.absorber_transmission.take(self._pixels, axis=1)
 
     def log_prior(self, index: Array) -> Array:
-        """Of each listed pair, with θ marginalised."""
+        """Of each listed pair, with every parameter marginalised."""
         h, k = self.split(index)
         return self.hypotheses.log_prior[h] + self.mixture.log_marginal[k]
 
@@ -139,9 +139,10 @@ class Components:
     @cached_property
     def _single(self) -> bool:
         near = self.near
-        if self.red.emission is None or near.response is not None or len(near.flux) == 1:
+        if self.red.emission is None or len(near.flux) == 1:
             return False
-        errors, noise = near.covariance.diagonal()[:-1], (near.variance + near.white)[:-1]
+        errors = near.observe(near.covariance.diagonal())[:-1]
+        noise = (near.variance + near.white_in_rows(np.ones(len(near.white))))[:-1]
         largest = max(np.abs(near.flux).max(), noise.max())
         return bool((errors < SINGLE_CONTRAST * noise).all() and largest < 1e12)
 
@@ -173,7 +174,7 @@ class Components:
             # Matheron's rule: draw before the data, then correct by what that draw misses.
             unknowns = rng.standard_normal(unknowns.shape) @ np.linalg.cholesky(red.covariance).T
             scatter = _times(factors, rng.standard_normal(scatter.shape))
-            noise = np.sqrt(near.noise(terms.sensitivity)) * rng.standard_normal(weighted.shape)
+            noise = near.draw_noise(terms.sensitivity, rng)
             absorbed = terms.level * _by_offset(scatter, self.bases.mT, terms.offset)
             drawn = near.observe(terms.sensitivity * (unknowns @ near.modes) - absorbed) + noise
             zero, residuals = found.zero_level.draw(rng), terms.residuals.copy()

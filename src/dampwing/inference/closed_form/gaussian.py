@@ -42,8 +42,8 @@ def covariance_of(near: NearSide, bases: Array, factors: Array, terms: Terms) ->
     covariance = near.observe_scaled(
         terms.sensitivity, near.observe_scaled(terms.sensitivity, near.covariance).mT
     )
-    covariance += scatter @ scatter.mT
-    np.einsum("kii->ki", covariance)[...] += near.noise(terms.sensitivity)
+    covariance += scatter @ scatter.mT + near.noise_covariance
+    np.einsum("kii->ki", covariance)[...] += near.white_in_rows(terms.sensitivity)
     return covariance
 
 
@@ -58,11 +58,12 @@ def solved(
         np.empty((pairs, 3, rows * (wanted >= WEIGHTED))),
         np.empty((pairs, rows * (wanted >= PRECISIONS))),
     )
-    if compiled.COMPILED and near.response is None:
-        given = [np.ascontiguousarray(one) for one in (bases, near.covariance, *terms)]
-        compiled.evaluate(
-            factors, near.variance, near.white, *given, *found, bases.shape[2], single
-        )
+    if compiled.COMPILED:
+        response = np.empty(0) if near.response is None else near.response
+        shared = near.noise_covariance, near.white, response, bases, near.covariance
+        given = [np.ascontiguousarray(one) for one in (*shared, *terms)]
+        compiled.evaluate(factors, *given, *found, rows, bases.shape[2], single)
+    # NumPy takes over any pair that the kernel could not factorise.
     left = np.flatnonzero(~np.isfinite(found.half_log_determinant))
     for start in range(0, len(left), CHUNK):
         chunk = left[start : start + CHUNK]

@@ -17,6 +17,8 @@ from dampwing.units import Array
 class NearSide:
     flux: Array  # (rows,)
     variance: Array
+    broad_variance: Array  # see `Rows`
+    noise_covariance: Array  # (rows, rows), with `variance` on its diagonal
     response: Array | None  # (rows, pixels); None where each row is one pixel
     white: Array  # (pixels,) the variance of the continuum's independent errors
     level: Array  # the continuum that scales the transmission's scatter
@@ -35,9 +37,12 @@ class NearSide:
             response[-1, -1] = 1
         modes = np.column_stack([red.modes[:, near.pixels], np.eye(len(red.modes))[-1]])
         gain = red.covariance @ modes
+        noise = np.diag(near.variance) + (0 if near.coupling is None else near.coupling)
         return cls(
             flux=np.append(near.flux, 0.0),
             variance=np.append(near.variance, 0.0),
+            broad_variance=np.append(near.broad_variance, 0.0),
+            noise_covariance=np.pad(noise, (0, 1)),
             response=response,
             white=np.append(red.white[near.pixels], 0.0),
             level=np.append(red.continuum[near.pixels], 1.0),
@@ -63,7 +68,14 @@ class NearSide:
             return factor[..., None] * matrix
         return (self.response * factor[..., None, :]) @ matrix
 
-    def noise(self, sensitivity: Array) -> Array:
-        """The variance that is independent from row to row."""
-        noise = sensitivity**2 * self.white
-        return self.variance + (noise if self.response is None else noise @ self.response.T**2)
+    def white_in_rows(self, sensitivity: Array) -> Array:
+        """(..., rows): the variance from the continuum's independent errors, so scaled."""
+        variance = sensitivity**2 * self.white
+        return variance if self.response is None else variance @ self.response.T**2
+
+    def draw_noise(self, sensitivity: Array, rng: np.random.Generator) -> Array:
+        """(pairs, rows): the data's noise and those errors, for a `sensitivity` for each pair."""
+        white = self.white_in_rows(sensitivity)
+        normal = rng.standard_normal((2, *white.shape))
+        root = np.pad(np.linalg.cholesky(self.noise_covariance[:-1, :-1]), (0, 1))
+        return np.sqrt(white) * normal[0] + normal[1] @ root.T

@@ -65,7 +65,7 @@ def _forest_scores(
     zero_sigma = components.problem.zero_prior[1][0]
     columns = [
         near.flux[:forest],
-        near.variance[:forest].clip(1e-11),
+        near.broad_variance[:forest].clip(1e-11),
         zero_sigma * near.zero[0, :forest],
         zero_sigma * per_light * (response @ near.zero_in_continuum[0]),
         per_light * (response @ np.sqrt(SHARED * error)),

@@ -1,6 +1,6 @@
 """The default path: the likelihood on the whole (x_HI, log t_Q) grid, without sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,11 @@ from dampwing.inference.problem import Problem
 from dampwing.models.mixture import Mixture
 from dampwing.units import Array
 
+# The record `fit.pairs` shows what each of the first three is worth.
 PAIRS = 900  # that are factorised; it grows as the root of the number of redshift offsets
 PILOT = 32  # of those, which say where the shared tangent is taken
-TRIAL_PAIRS = 96  # that try out another mixture
 TRUST = 0.5  # in choosing them, the power of the rough likelihood, which is too sure of itself
-LEAST_LOG_ODDS = -60.0  # single precision is very slow near its least numbers
+TRIAL_PAIRS = 96  # that try out another mixture
 NEGLIGIBLE = 1e-7  # a component's likelihood, over the mean
 
 
@@ -32,7 +32,7 @@ class Solution:
     components: Components
     estimate: Estimate  # near the posterior mean
     red_chi2: float  # about the first estimate
-    posterior: Array  # (hypotheses, components)
+    posterior: Array  # (hypotheses, components); 0 but for the pairs of `index`
     log_evidence: float
     index: Array  # the pairs that were factorised
     evaluated: Evaluated
@@ -40,7 +40,7 @@ class Solution:
     @cached_property
     def probability(self) -> Array:
         """The posterior among `index`."""
-        probability = self.posterior.ravel()[self.index].astype(float)
+        probability = self.posterior.ravel()[self.index]
         return probability / probability.sum()
 
     @cached_property
@@ -74,9 +74,22 @@ class Solution:
         """The probability that the quasar is one of the tail, which follows no parameter."""
         return float(self.components.mixture.tail @ self.likelihoods)
 
+    def under(self, light_curve: str) -> "Solution":
+        """The solution for another of the mixture's light curves, which changes only priors."""
+        before = self.components.mixture
+        mixture = before.under(light_curve)
+        posterior = self.posterior * np.exp(mixture.log_marginal - before.log_marginal)
+        total = posterior.sum()
+        return replace(
+            self,
+            components=replace(self.components, mixture=mixture),
+            posterior=posterior / total,
+            log_evidence=self.log_evidence + np.log(total),
+        )
+
     def absorber_posterior(self) -> Array:
         """Of each hypothesis."""
-        return self.posterior.sum(axis=1, dtype=float)
+        return self.posterior.sum(axis=1)
 
     def offset_posterior(self) -> Array:
         offsets = len(self.components.mixture.offsets)
@@ -103,18 +116,18 @@ def solve(
     if not isinstance(hypotheses, Hypotheses):
         hypotheses = Hypotheses.of(problem, mixture, red, hypotheses, narrow_cores)
     components = Components(problem, mixture, hypotheses, red)
-    rough, rank_score = _rough_odds(components)
-    index, weights = best_pairs(rank_score, round(pairs * len(mixture.offsets) ** 0.5))
+    score = _ranking_score(components)
+    index, weights = best_pairs(score, round(pairs * len(mixture.offsets) ** 0.5))
 
-    estimate, refined = refine(problem, first, _mean_unknowns(components, index, rank_score[index]))
+    estimate, refined = refine(problem, first, _mean_unknowns(components, index, score[index]))
     components = components.given(refined)
     evaluated = components.evaluate(index, wanted)
-    exact = evaluated.log_likelihood + components.log_prior(index)
-    odds = _blended(rough, index, weights, exact - exact.max()).reshape(len(hypotheses), -1)
-    total = odds.sum(dtype=float)
-    odds /= total
-    log_evidence = exact.max() + np.log(total)
-    return Solution(components, estimate, red.chi2, odds, log_evidence, index, evaluated)
+    log_odds = evaluated.log_likelihood + components.log_prior(index)
+    odds = weights * np.exp(log_odds - log_odds.max())
+    posterior = np.zeros((len(hypotheses), len(mixture.means)))
+    posterior.flat[index] = odds / odds.sum()
+    log_evidence = log_odds.max() + np.log(odds.sum())
+    return Solution(components, estimate, red.chi2, posterior, log_evidence, index, evaluated)
 
 
 def evidence_under(mixture: Mixture, solution: Solution) -> float:
@@ -122,36 +135,23 @@ def evidence_under(mixture: Mixture, solution: Solution) -> float:
     problem, red = solution.components.problem, solution.components.red
     hypotheses = Hypotheses.of(problem, mixture, red, NO_ABSORBER)
     components = Components(problem, mixture, hypotheses, red)
-    index, _ = best_pairs(_rough_odds(components)[1], TRIAL_PAIRS)
+    index, _ = best_pairs(_ranking_score(components), TRIAL_PAIRS)
     exact = components.evaluate(index).log_likelihood + components.log_prior(index)
     return float(np.logaddexp.reduce(exact))
 
 
-def _rough_odds(components: Components) -> tuple[Array, Array]:
-    """Each pair's rough ln odds, and its rank_score, by which pairs are chosen."""
-    priors = components.hypotheses.log_prior, components.mixture.log_marginal
-    prior, rough = np.add.outer(*priors, dtype=np.float32).ravel(), rough_log_likelihood(components)
-    return prior + rough, prior + np.float32(TRUST) * rough
+def _ranking_score(components: Components) -> Array:
+    """(pairs,): roughly, each one's ln posterior odds, whichever light curve is assumed."""
+    priors = components.hypotheses.log_prior, components.mixture.log_usage
+    prior = np.add.outer(*priors, dtype=np.float32).ravel()
+    return prior + np.float32(TRUST) * rough_log_likelihood(components)
 
 
-def _mean_unknowns(components: Components, index: Array, rank_score: Array) -> Array:
-    """Their posterior mean, over the few pairs of most rank_score."""
-    places, weights = best_pairs(rank_score, PILOT)
-    pilot = components.evaluate(index[places], WEIGHTED)
-    log_odds = pilot.log_likelihood + components.log_prior(index[places])
+def _mean_unknowns(components: Components, index: Array, score: Array) -> Array:
+    """(unknowns,): their posterior mean, over the few pairs of `index` with the best `score`."""
+    places, weights = best_pairs(score, PILOT)
+    pilot, (h, k) = components.evaluate(index[places], WEIGHTED), components.split(index[places])
+    log_odds = pilot.log_likelihood + components.hypotheses.log_prior[h]
+    log_odds += components.mixture.log_usage[k]
     weights = weights * np.exp(log_odds - log_odds.max())
     return np.average(components.mean_unknowns(pilot), axis=0, weights=weights)
-
-
-def _blended(rough: Array, index: Array, weights: Array, exact: Array) -> Array:
-    """Every pair's odds, from ln odds. Where the exact ones fade out, the rough ones stand in.
-
-    They are scaled so that the two kinds have one sum among the pairs that are fading.
-    """
-    odds, fading = np.zeros_like(rough), weights * (1 - weights)
-    if (some := fading > 0).any():
-        both = np.array([exact[some], rough[index[some]]]) + np.log(fading[some])
-        offset = np.float32(np.subtract(*np.logaddexp.reduce(both, axis=1)))
-        odds = np.exp((rough + offset).clip(LEAST_LOG_ODDS, 0))
-    odds[index] = weights * np.exp(exact) + (1 - weights) * odds[index]
-    return odds

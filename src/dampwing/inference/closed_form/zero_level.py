@@ -51,7 +51,7 @@ def plain_forest(problem: Problem, mixture: Mixture) -> tuple[Array, Array]:
     means, variances = mixture.gaussians.means_and_variances
     light = near.observe(shape)[forest, None].astype(np.float32) - seen @ means
     variance = seen**2 @ variances + (MEAN_CONTINUUM_ERROR * light) ** 2
-    variance += near.variance[forest, None].clip(1e-12, 1e12).astype(np.float32)
+    variance += near.broad_variance[forest, None].clip(1e-12, 1e12).astype(np.float32)
     return light, variance
 
 
@@ -76,7 +76,7 @@ def with_zero_level(problem: Problem, mixture: Mixture) -> Problem:
         form[:, i, 2] = form[:, 2, i] = zero @ weighted
     form[:, 2, 2] = zero**2 @ weight
     level = ZeroLevel.of(form, *problem.zero_prior)
-    score = level.log_integral - 0.5 * np.log(variance).sum(axis=0) + mixture.log_marginal
+    score = level.log_integral - 0.5 * np.log(variance).sum(axis=0) + mixture.log_usage
     guess = np.average(level.mean, axis=0, weights=np.exp(score - score.max()))
     # Only what is no quasar asks for more, and the scale must stay positive.
     guess = np.clip(guess, -2 * ZERO_SIGMA, 2 * ZERO_SIGMA)

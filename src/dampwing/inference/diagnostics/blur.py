@@ -43,14 +43,15 @@ def blur_warnings(solution: Solution) -> list[Caution]:
 def _has_sharp_structure(spectrum: BinnedSpectrum) -> bool:
     """A change from pixel to pixel that no blurred spectrum has. It spares most fits the trials."""
     near = spectrum.good & (spectrum.velocity < HYBRID_BREAK)
-    flux, sigma = spectrum.flux[near], spectrum.sigma[near]
+    flux = spectrum.flux[near]
     if len(flux) < 5:
         return False
-    stencil = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
+    differences = np.diff(np.eye(len(flux)), n=4, axis=0)
     # On 500 km/s pixels a few per cent of the structure outlasts the blur.
-    variance = (sigma / flux.max()) ** 2 + (0.03 * flux / flux.max()) ** 2
-    change = np.convolve(flux / flux.max(), stencil, "valid") ** 2
-    return bool((change > SHARP**2 * np.convolve(variance, stencil**2, "valid")).any())
+    in_flux = replace(spectrum, sigma=spectrum.sigma / flux.max())
+    covariance = in_flux.covariance(np.flatnonzero(near)) + np.diag(0.03 * flux / flux.max()) ** 2
+    variance = (differences @ covariance * differences).sum(axis=1)
+    return bool(((differences @ flux / flux.max()) ** 2 > SHARP**2 * variance).any())
 
 
 def _blurred(mixture: Mixture, problem: Problem, power: float) -> Mixture:

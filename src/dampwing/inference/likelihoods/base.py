@@ -40,8 +40,8 @@ class Likelihood(Protocol):
     def default_continuum(self) -> ContinuumModel:
         """The shipped continuum model that goes with it."""
 
-    def default_grid(self) -> Grid | None:
-        """The pixels to bin to under a shipped model; None for the finest that the data resolve."""
+    def grid(self, assumptions: Assumptions) -> Grid:
+        """The pixels to bin to."""
 
     def absorbers(self, assumptions: Assumptions, spectrum: BinnedSpectrum) -> Absorbers:
         """The proximate absorbers to try."""

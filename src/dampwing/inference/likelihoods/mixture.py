@@ -19,6 +19,7 @@ from dampwing.inference.setting_up import set_up
 from dampwing.models.continuum import ContinuumModel, load_continuum_model
 from dampwing.models.mixture import Mixture
 from dampwing.spectra.binning.binned import BinnedSpectrum
+from dampwing.spectra.binning.grid import Grid
 
 if TYPE_CHECKING:
     from dampwing.inference.sampling.nuts import Sampled
@@ -42,8 +43,8 @@ class MixtureLikelihood:
     def default_continuum(self) -> ContinuumModel:
         return load_continuum_model()
 
-    def default_grid(self) -> None:
-        return None
+    def grid(self, assumptions: Assumptions) -> Grid:
+        return assumptions.transmission.grid
 
     def absorbers(self, assumptions: Assumptions, spectrum: BinnedSpectrum) -> Absorbers:
         return choose_absorbers(assumed_absorber(assumptions), spectrum.z, spectrum.metals)
@@ -56,7 +57,7 @@ class MixtureLikelihood:
         pulls, warnings = influence_of(
             solution, inputs.spectrum, lambda rest: self.posterior(replace(inputs, spectrum=rest))
         )
-        local = LocalLikelihood.of(inputs.transmission, solution)
+        local = LocalLikelihood.of(inputs.transmission, solution, inputs.light_curve)
         return Solved(solution, solution, local, pulls, warnings)
 
     def posterior(self, inputs: Inputs) -> GridPosterior:
@@ -73,6 +74,9 @@ class MixtureLikelihood:
         found = {n: self.posterior(replace(inputs, absorbers=one)) for n, one in choices.items()}
         if core_of(solved.solution)["probability"] > CHECKED_CORE:
             found["without a narrow core"] = self.posterior(replace(inputs, narrow_cores=False))
+        for name in inputs.transmission.light_curves:
+            if name != inputs.light_curve:
+                found[f"{name} light curve"] = solved.solution.under(name).grid_posterior
         local = solved.local
         if local is not None and len(local.universes.topologies) > 1:
             for name, table in zip(local.universes.topologies, local.universes.tables, strict=True):

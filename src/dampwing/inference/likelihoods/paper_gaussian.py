@@ -44,8 +44,10 @@ class PaperGaussian:
     def default_continuum(self) -> ContinuumModel:
         return paper_continuum_model()
 
-    def default_grid(self) -> Grid:
-        return Grid.uniform()  # finer pixels than the paper's are even further from Gaussian
+    def grid(self, assumptions: Assumptions) -> Grid:
+        # Finer pixels than the paper's are even further from Gaussian.
+        grid = assumptions.transmission.grid
+        return Grid.uniform(blur=grid.blur) if assumptions.shipped else grid
 
     def absorbers(self, assumptions: Assumptions, spectrum: BinnedSpectrum) -> Absorbers:
         if choose_absorbers(assumptions.absorber or "none", spectrum.z) is not NO_ABSORBER:
@@ -95,6 +97,7 @@ def as_gaussians(mixture: Mixture) -> Mixture:
         tail=np.zeros(len(mean)),
         gaussians=Gaussians(mean, np.linalg.cholesky(covariance).astype(np.float32)),
         weighting=OnePerNode(node_prior(mixture.x_hi, mixture.log_tq).ravel()),
+        by_light_curve={},
     )
 
 

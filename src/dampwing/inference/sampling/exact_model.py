@@ -79,7 +79,7 @@ class Model(NamedTuple):
         return straight + self.gain @ self.data.observe(lack)
 
     def form(self, pair: Pair, continuum: Continuum) -> tuple[Any, Any]:
-        """χ² as a form in the linear terms and then -1, and each value's 1/σ."""
+        """χ² as a form in the linear terms and then -1, and half ln of the noise's determinant."""
         data, basis, light = self.data, self.bases[pair.offset], continuum.level * pair.absorber
         expected = light * (1 - pair.mean @ basis)
         weight = jax.lax.rsqrt(data.noise(continuum.white * expected**2))
@@ -90,8 +90,14 @@ class Model(NamedTuple):
         )
         # The values redward of the near ones see only one amplitude of all the coordinates.
         near = jax.scipy.linalg.block_diag(pair.factor.T, jnp.eye(3)) @ near[:, : data.near]
+        half_log_determinant = -jnp.log(weight).sum()
+        if data.coupling is not None:
+            root = jnp.linalg.cholesky(data.correlation(weight))
+            near = jax.scipy.linalg.solve_triangular(root, near.T, lower=True).T
+            half_log_determinant += jnp.log(jnp.diag(root)).sum()
         to_terms = jax.scipy.linalg.block_diag(basis[:, -1] @ pair.factor, jnp.eye(3))
-        return gram(near) + to_terms.T @ gram(far[:, data.near :]) @ to_terms, weight
+        form = gram(near) + to_terms.T @ gram(far[:, data.near :]) @ to_terms
+        return form, half_log_determinant
 
     def draw(self, pair: Pair, unknowns: Any, normal: Any) -> tuple[Any, Any]:
         """The continuum, and that times a draw of the transmission."""
@@ -106,5 +112,5 @@ def potential(given: tuple[Model, Pair], position: Any) -> Any:
     """Minus ln of the likelihood times the continuum's prior, but for a constant."""
     model, pair = given
     unknowns = model.unknowns(pair, position)
-    form, weight = model.form(pair, model.curves.at(unknowns))
-    return unknowns @ unknowns / 2 - log_integral(form) - jnp.log(weight).sum()
+    form, half_log_determinant = model.form(pair, model.curves.at(unknowns))
+    return unknowns @ unknowns / 2 - log_integral(form) + half_log_determinant

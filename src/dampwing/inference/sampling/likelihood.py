@@ -24,6 +24,7 @@ class Data:
     variance: Any
     keep: Any
     response: Any  # None where each value is one pixel
+    coupling: Any  # (near, near): the noise's covariance off its diagonal; None if it has none
     near: int = field(default=0, metadata={"static": True})  # the first values, that see near Lyα
 
     @classmethod
@@ -33,7 +34,11 @@ class Data:
         flux = np.where(good, spectrum.flux / problem.scale - level, 0.0)
         sigma = np.where(good, spectrum.sigma, problem.scale) / problem.scale
         near = int(np.flatnonzero(problem.sees_near).max(initial=0)) + 1
-        return cls(flux, sigma**2, good.astype(float), spectrum.response, near)
+        coupling = None
+        if problem.near.coupling is not None:
+            coupling, rows = np.zeros((near, near)), np.flatnonzero(good & problem.sees_near)
+            coupling[np.ix_(rows, rows)] = problem.near.coupling
+        return cls(flux, sigma**2, good.astype(float), spectrum.response, coupling, near)
 
     def observe(self, model: Any, scale: Any = 1.0, weight: Any = 1.0) -> Any:
         """What the data see of `model`, with each pixel scaled and each value weighted."""
@@ -44,6 +49,12 @@ class Data:
     def noise(self, white: Any) -> Any:
         seen = white if self.response is None else white @ self.response.T**2
         return self.variance + self.keep * seen
+
+    def correlation(self, weight: Any) -> Any:
+        """(near, near): the covariance of the near values' noise, once `weight` has made it 1."""
+        if self.coupling is None:
+            return jnp.eye(self.near)
+        return jnp.eye(self.near) + self.coupling * jnp.outer(*[weight[: self.near]] * 2)
 
 
 class Transmission(NamedTuple):
@@ -68,6 +79,8 @@ def dense(data: Data, continuum: Continuum, transmission: Transmission) -> Any:
     modes = data.observe(continuum.factor, scale).T
     profiles = data.observe(basis.T, continuum.level).T
     total = jnp.diag(noise) + gram(modes) + profiles @ covariance @ profiles.T
+    if data.coupling is not None:
+        total += jnp.pad(data.coupling, (0, len(total) - data.near))
     return log_normal(residual, total) - 0.5 * LOG_2PI * data.keep.sum()
 
 
@@ -91,6 +104,7 @@ def structured(data: Data, continuum: Continuum, transmission: Transmission) -> 
         profiles = basis[:near] * (continuum.level * weight * data.keep)[:near, None]
     else:
         profiles = data.observe(basis.T, continuum.level, weight).T[:near]
-    block = jnp.eye(near) + profiles @ (covariance - jnp.outer(with_wing, with_wing)) @ profiles.T
+    block = profiles @ (covariance - jnp.outer(with_wing, with_wing)) @ profiles.T
+    block += data.correlation(weight)
     constant = jnp.log(weight).sum() - 0.5 * LOG_2PI * data.keep.sum()
     return log_normal_low_rank(jnp.vstack(rows), block) + constant

@@ -4,11 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
 from dampwing.spectra.binning.zone import FineZone
 from dampwing.spectra.dropped import DroppedRange
 from dampwing.spectra.metals.systems import MetalLines
 from dampwing.units import Array
+
+# The weight of a forest bin's main pixel in its response. Bins of 500 km/s have 0.56, and those of
+# the grid fall below this at R = 450.
+SHARP_WEIGHT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +20,7 @@ class BinnedSpectrum:
     """f_λ, on the input's own scale, in the rest frame of redshift `z`.
 
     Normally there is one value for each pixel of `grid`. When the instrument is coarser than
-    the grid, the values stay on the instrument's pixels and `response` maps the model to them.
+    the grid, `response` maps the model to the values, which may then be the instrument's pixels.
     Where `good` is false, `flux` and `sigma` may hold anything.
     """
 
@@ -27,6 +31,9 @@ class BinnedSpectrum:
     sigma: Array
     good: Array
     response: Array | None = None  # (values, grid pixels)
+    # (forest values, forest values): that of their noise, where it was smoothed; 0 on the diagonal
+    correlation: Array | None = None
+    wavelength_error: float = 0.0  # its σ at Lyα, km/s
     telluric: Array | None = None  # true where the atmosphere masked or down-weighted a value
     notes: tuple[str, ...] = ()  # what was read and done, one line each
     warnings: tuple[str, ...] = ()
@@ -40,6 +47,35 @@ class BinnedSpectrum:
     contributions: Array | None = None  # (files, values): each file's own flux times its share
     zone: FineZone | None = None  # the proximity zone in finer cells, for its size
     dropped: tuple[DroppedRange, ...] = ()  # what cleaning left out, by rising wavelength
+
+    @property
+    def edges(self) -> Array:
+        """(values + 1,), km/s: the grid's, or else midway between the data's own pixels."""
+        if np.array_equal(self.velocity, self.grid.velocity):
+            return self.grid.edges
+        extended = np.pad(self.velocity, 1, "reflect", reflect_type="odd")
+        return 0.5 * (extended[1:] + extended[:-1])
+
+    @property
+    def resolves_forest(self) -> bool:
+        """Whether it shows the forest's structure, as a grating does and a prism does not."""
+        return resolves_forest(self.velocity, self.response)
+
+    def covariance(self, values: Array) -> Array:
+        """(listed, listed): that of the noise in the listed values, which must be good."""
+        found = np.eye(len(values))
+        if self.correlation is not None:
+            place = np.flatnonzero(values < len(self.correlation))
+            found[np.ix_(place, place)] += self.correlation[np.ix_(values[place], values[place])]
+        return found * np.outer(self.sigma[values], self.sigma[values])
+
+    def with_added_error(self, error: Array) -> "BinnedSpectrum":
+        """With an independent `error`, (values,), added in quadrature."""
+        sigma, correlation = np.hypot(self.sigma, error), self.correlation
+        if correlation is not None:
+            left = np.divide(self.sigma, sigma, out=np.zeros(len(sigma)), where=self.good)
+            correlation = correlation * np.outer(*[left[: len(correlation)]] * 2)
+        return replace(self, sigma=sigma, correlation=correlation)
 
     def without_file(self, n: int) -> "BinnedSpectrum":
         """As the other files give it, with the same cleaning. It may no longer cover Lyα."""
@@ -59,3 +95,11 @@ class BinnedSpectrum:
             shares=shares / left if several else None,
             contributions=contributions / left if several else None,
         )
+
+
+def resolves_forest(velocity: Array, response: Array | None) -> bool:
+    """Whether values at these velocities, (values,), see the forest little blurred."""
+    if response is None:
+        return True
+    peaks = response[velocity < HYBRID_BREAK].max(axis=1)
+    return bool(len(peaks) and np.median(peaks) > SHARP_WEIGHT)

@@ -4,9 +4,11 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.spectra.binning.absorbed import absorbed_bins
-from dampwing.spectra.binning.binned import BinnedSpectrum
+from dampwing.spectra.binning.binned import BinnedSpectrum, resolves_forest
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid
+from dampwing.spectra.binning.layout import lay_out
 from dampwing.spectra.binning.rebin import covered, rebin
+from dampwing.spectra.binning.response import response_of
 from dampwing.spectra.binning.usage import usage_note
 from dampwing.spectra.binning.zone import FineZone
 from dampwing.spectra.cleaning.black import black_level
@@ -17,7 +19,6 @@ from dampwing.spectra.cleaning.scatter import measure_scatter
 from dampwing.spectra.dropped import merged
 from dampwing.spectra.metals.systems import find_metals
 from dampwing.spectra.pixels import Pixels
-from dampwing.spectra.resolution import layout
 from dampwing.units import Array
 
 FEWEST_BINS = 5
@@ -25,14 +26,14 @@ MOST_TELLURIC = 0.3  # the share of a bin that the atmosphere may touch before t
 NO_SIGNAL = 15.0  # a red bin's error over the median one, as in the gaps between the bands
 
 
-def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSpectrum:
-    """Average the kept pixels into the grid's, or into the instrument's own if they are wider.
-
-    Without a `grid`, the proximity zone gets fine pixels if the data resolve them.
-    """
-    laid_out = layout(cleaned, grid)
-    grid, edges, response = laid_out.grid, laid_out.edges, laid_out.response
-    flux, sigma, good, shares, own_flux = rebin(cleaned.parts, edges)
+def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid) -> BinnedSpectrum:
+    """Average the kept pixels into the grid's, or into the instrument's own if they are wider."""
+    laid_out = lay_out(cleaned, grid)
+    edges = laid_out.edges
+    flux, sigma, good, shares, own_flux, correlation = rebin(
+        laid_out.parts, edges, laid_out.smoothing
+    )
+    response = response_of(grid, edges, laid_out.spread, shares)
     if response is not None:
         # Bins that see too much of what lies beyond the grid have no model.
         good &= response.sum(axis=1) > np.where(edges[1:] < edges.mean(), 0.2, 0.99)
@@ -45,7 +46,8 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
     telluric = covered(Pixels.pool(cleaned.telluric), edges) > MOST_TELLURIC
     bins = Pixels.plain(edges[:-1], edges[1:], flux, sigma)
     notes = [*cleaned.notes, *laid_out.notes]
-    if response is None and sum(map(len, cleaned.parts)) > 2 * good.sum():
+    resolved = resolves_forest(bins.velocity, response)
+    if resolved and sum(map(len, cleaned.parts)) > 2 * good.sum():
         factor = _shared_noise_factor(bins[good & ~telluric])
         sigma = sigma * factor
         if factor > 1.005:
@@ -62,6 +64,8 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
         sigma=sigma * unit,
         good=good,
         response=response,
+        correlation=correlation,
+        wavelength_error=laid_out.wavelength_error,
         telluric=telluric,
         notes=tuple(notes),
         warnings=(*cleaned.warnings, *laid_out.warnings, *data_warnings(cleaned, bins[good])),
@@ -69,9 +73,9 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid | None = None) -> BinnedSp
             cleaned.calibration_errors, cleaned.parts, cleaned.segments, grid
         ),
         clipped=absorbed_bins(cleaned, edges, bins[good]),
-        metals=find_metals(cleaned) if response is None else None,
+        metals=find_metals(cleaned) if resolved else None,
         blur_odds=laid_out.blur_odds,
-        black=black_level(cleaned) if response is None else None,
+        black=black_level(cleaned) if resolved else None,
         files=tuple(files),
         shares=in_file @ shares if len(files) > 1 else None,
         contributions=in_file @ (shares * own_flux) * unit if len(files) > 1 else None,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dampwing.models.network import odds_in_place
-from dampwing.training.transmission.blur import Blur
 from dampwing.training.transmission.classifier import Networks
+from dampwing.training.transmission.errors import Errors
 from dampwing.training.transmission.profiles import Profiles
 from dampwing.units import Array
 
@@ -26,7 +26,9 @@ def first_labels(points: Array, count: int, rng: np.random.Generator) -> Array:
     return kmeans.fit(subset).predict(points)
 
 
-def fit_components(points: Array, runs: Array, labels: Array, count: int, blur: Blur) -> Components:
+def fit_components(
+    points: Array, runs: Array, labels: Array, count: int, errors: Errors
+) -> Components:
     """Each label's mean and covariance. A label with few profiles gets a broad covariance.
 
     One run's lifetimes are nearly copies, so `runs` says how much each label has really seen.
@@ -44,11 +46,11 @@ def fit_components(points: Array, runs: Array, labels: Array, count: int, blur: 
             means[k] = points[rows].mean(axis=0, dtype=float)
             members = points[rows] - means[k]
             covariances[k] = members.T @ members / len(rows) * (seen[k] + 1) / (seen[k] - 1)
-    covariances += np.diag(blur.floor**2)
+    covariances += np.diag(errors.floor**2)
     sigma = np.sqrt(np.einsum("kii->ki", covariances))
     scale = sigma[:, :, None] * sigma[:, None, :]
     correlations = covariances / scale
-    evened = blur.evened(means)
+    evened = errors.evened(means)
     distance = (evened**2).sum(axis=1) - 2 * evened @ evened.T
     nearby = sum(correlations[near] for near in np.argsort(distance, axis=1)[:, :NEIGHBOURS].T)
     nearby = nearby / min(NEIGHBOURS, count)
@@ -59,7 +61,7 @@ def find_candidates(
     profiles: Profiles,
     components: Components,
     networks: Networks,
-    blur: Blur,
+    errors: Errors,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """A few components drawn from each noisy profile's posterior, and their ln likelihoods.
@@ -80,11 +82,11 @@ def find_candidates(
     count = max(drawn - 1, 1)
     gumbel = rng.gumbel(size=(8 * CHUNK, len(means))).astype(np.float32)  # too dear to draw anew
     centre = means.mean(axis=0).astype(np.float32)
-    blurred = covariances + blur.covariance(means)
-    precisions = np.linalg.inv(blurred)
+    with_errors = covariances + errors.covariance(means)
+    precisions = np.linalg.inv(with_errors)
     rows, columns = np.triu_indices(size)
     quadratic = -precisions[:, rows, columns] * np.where(rows == columns, 0.5, 1.0)
-    half_log_determinant = 0.5 * np.linalg.slogdet(blurred)[1]
+    half_log_determinant = 0.5 * np.linalg.slogdet(with_errors)[1]
 
     candidates = np.empty((len(points), count), np.int32)
     log_likelihood = np.empty((len(points), count), np.float32)
@@ -97,7 +99,7 @@ def find_candidates(
         weights = odds_in_place(given[:: 1 + len(given) // PROBES] @ coefficients.T)
         weights = (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
         alive = np.flatnonzero(weights >= min(UNLIKELY, np.partition(weights, -drawn)[-drawn]))
-        seen = blur.observed(seen, rng) - centre
+        seen = errors.observed(seen, rng) - centre
         seen = np.ascontiguousarray(seen.T, dtype=np.float32)
         terms = np.vstack([seen[rows] * seen[columns], seen, np.ones_like(seen[0]), given.T])
         scores = terms.T @ table[alive].T

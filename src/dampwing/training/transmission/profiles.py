@@ -40,5 +40,6 @@ def profiles_of(runs: Sightlines, features: Array, scaling: network.Scaling) -> 
     shared = np.column_stack([runs.background, runs.temperature])[run]
     points = runs.points.reshape(len(run), -1)
     order = np.lexsort([inputs[:, 0], *np.floor(1.5 * inputs[:, -3:].T)])
+    inputs = network.with_light_curve(inputs, runs.light_curve[run], len(runs.light_curve_names))
     shared = scaling.shared_inputs(shared, z, abs_mag)
     return Profiles(points, run, network.with_depth(inputs, 0.0), shared)[order]

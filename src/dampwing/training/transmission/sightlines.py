@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from dampwing.errors import DampwingError, blaming
 from dampwing.igm.simulation_file import Simulations
 from dampwing.models.profiles import absorption_matrix, wing_extension
+from dampwing.models.transmission import STEADY
 from dampwing.spectra.binning.grid import HYBRID_BREAK, PIXEL, Grid
 from dampwing.units import Array
 
 WING_MODES = 4
+SHIFTS = 7  # quantiles of the jitter, which the runs take in turn
 PROFILES_PER_READ = 100_000
 COLUMNS = ("z", "abs_mag", "x_hi", "skewer", "background", "temperature", "topology", "lifetimes")
 
@@ -28,33 +31,54 @@ class Sightlines:
     temperature: Array
     topology: Array
     lifetimes: Array  # (runs, profiles)
+    light_curve: Array  # as a place in `light_curve_names`
+    light_curve_names: tuple[str, ...]
     local: Array | None  # (runs, 2): log_n_hi and r_patch
     topology_names: tuple[str, ...]
     points: Array  # (runs, profiles, coordinates)
     basis: Array  # absorption = basis @ a point
 
     @classmethod
-    def of(cls, files: Sequence[Simulations], grid: Grid) -> "Sightlines":
+    def of(cls, files: Sequence[Simulations], grid: Grid, jitter: float) -> "Sightlines":
+        """The files' runs on the grid, each displaced by an error in z of σ = `jitter` km/s."""
         first = files[0]
         for other in files[1:]:
             _require_alike(first, other)
         with blaming(first.path):
-            basis, project = _coordinates(first, grid)
+            basis, encode = _coordinates(first, grid)
+        shifts = np.array([NormalDist().inv_cdf((n + 0.5) / SHIFTS) for n in range(SHIFTS)])
+        projections = [
+            (encode @ absorption_matrix(first.velocity_edges, grid, shift)).T.astype(np.float32)
+            for shift in jitter * shifts / shifts.std()
+        ]
         step = max(1, PROFILES_PER_READ // first.lifetimes.shape[1])
         points = [
-            (1 - file.transmission(slice(start, start + step))) @ project
+            _projected(1 - file.transmission(slice(start, start + step)), projections)
             for file in files
             for start in range(0, len(file), step)
         ]
         pairs = [(f.log_n_hi, f.r_patch) for f in files]
         local = [np.column_stack([n, r]) for n, r in pairs if n is not None and r is not None]
+        names = tuple(sorted({f.light_curve for f in files}, key=lambda n: (n != STEADY, n)))
         return cls(
+            light_curve=np.concatenate(
+                [np.full(len(f), names.index(f.light_curve)) for f in files]
+            ),
+            light_curve_names=names,
             **{name: np.concatenate([getattr(f, name) for f in files]) for name in COLUMNS},
             local=np.concatenate(local) if len(local) == len(files) else None,
             topology_names=first.topology_names,
             points=np.concatenate(points),
             basis=basis,
         )
+
+
+def _projected(absorption: Array, projections: Sequence[Array]) -> Array:
+    """(runs, profiles, coordinates), from (runs, profiles, pixels); runs take each one in turn."""
+    points = np.empty((*absorption.shape[:2], projections[0].shape[1]), np.float32)
+    for turn, projection in enumerate(projections):
+        points[turn :: len(projections)] = absorption[turn :: len(projections)] @ projection
+    return points
 
 
 def _require_alike(first: Simulations, other: Simulations) -> None:
@@ -71,7 +95,7 @@ def _require_alike(first: Simulations, other: Simulations) -> None:
 
 
 def _coordinates(simulations: Simulations, grid: Grid) -> tuple[Array, Array]:
-    """A basis for absorption on the grid, and the projection of simulated absorption onto it.
+    """A basis for absorption on the grid, and the matrix from its near pixels to coordinates.
 
     Each pixel of the proximity zone is a coordinate. The smooth wing takes the far wing's
     amplitude and a few principal components of what that leaves.
@@ -96,4 +120,4 @@ def _coordinates(simulations: Simulations, grid: Grid) -> tuple[Array, Array]:
     encode[-1, -1] = np.linalg.norm(typical)
     decode[resolved:, -1] = typical / encode[-1, -1]
 
-    return wing_extension(grid) @ decode, (encode @ to_grid).T.astype(np.float32)
+    return wing_extension(grid) @ decode, encode

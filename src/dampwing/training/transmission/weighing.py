@@ -5,8 +5,8 @@ import numpy as np
 from dampwing.models import network
 from dampwing.spectra.binning.grid import Grid
 from dampwing.training.transmission import clustering
-from dampwing.training.transmission.blur import at_depth
 from dampwing.training.transmission.classifier import Examples, Networks, train_networks
+from dampwing.training.transmission.errors import at_depth
 from dampwing.training.transmission.profiles import Profiles
 from dampwing.units import Array
 
@@ -27,14 +27,14 @@ def weigh(
 
     In each round a profile is seen at another depth, with candidates that the last weights chose.
     """
-    blurs = {depth: at_depth(grid, basis, depth) for depth in DEPTHS}
-    turn = rng.integers(len(blurs), size=len(profiles))
+    by_depth = {depth: at_depth(grid, basis, depth) for depth in DEPTHS}
+    turn = rng.integers(len(by_depth), size=len(profiles))
     for done in range(ROUNDS):
         parts = []
-        for number, (depth, blur) in enumerate(blurs.items()):
-            some = profiles[(turn + done) % len(blurs) == number].seen_at(depth)
+        for number, (depth, errors) in enumerate(by_depth.items()):
+            some = profiles[(turn + done) % len(by_depth) == number].seen_at(depth)
             if len(some):
-                found = clustering.find_candidates(some, components, networks, blur, rng)
+                found = clustering.find_candidates(some, components, networks, errors, rng)
                 parts.append((some.inputs, some.shared, *found))
         examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
         # The rate falls from round to round, so that none undoes what the earlier ones taught.

@@ -13,6 +13,7 @@ from dampwing.inference.closed_form.near_side import NearSide
 from dampwing.inference.problem import ZERO_SIGMA, Problem
 from dampwing.models.continuum import load_continuum_model
 from dampwing.models.network import DEEP_NOISE, SHALLOW_NOISE
+from dampwing.models.profiles import forest_variance
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK, PIXEL, Grid
 from dampwing.training.transmission.sightlines import WING_MODES
@@ -23,12 +24,15 @@ NOISE, WING_NOISE, CONTINUUM_ERROR = 0.002, 0.15, 0.08
 # Fits allow for this error in each pixel's sky level. As a floor on the components' σ it would
 # scale with the continuum, and a deep spectrum's black pixels would then ask for a faint one.
 PIXEL_FLOOR = 0.005
+# Fits also allow for this error in each 250 km/s of the forest, in proportion to its light. Without
+# it a deep spectrum rests on two or three components, and a small change in z picks others.
+FOREST_ERROR = 0.15
 FLOOR = 1e-4  # only keeps the covariances invertible
 RED_NOISE = 0.02  # of the spectrum from which the continuum is predicted
 
 
 @dataclass(frozen=True, eq=False)
-class Blur:
+class Errors:
     """How well each coordinate can be seen, and how finely the mixture may describe it."""
 
     noise: Array  # the spectrum's
@@ -36,12 +40,15 @@ class Blur:
     opaque: Array  # the coordinate's value when no light gets through; 0 for the wing's
     floor: Array  # the least σ of a component
     allowed: Array  # the covariance of errors that a fit allows for, though a spectrum lack them
+    allowed_in_light: Array  # likewise of those that grow with the light, were nothing absorbed
 
     def covariance(self, means: Array) -> Array:
         """What a fit adds to that of components with these means."""
         light = self._light(means)
         added = np.diag(self.noise**2) + self.allowed
-        return light[:, :, None] * light[:, None, :] * self.continuum + added
+        return (
+            light[:, :, None] * light[:, None, :] * (self.continuum + self.allowed_in_light) + added
+        )
 
     def observed(self, points: Array, rng: np.random.Generator) -> Array:
         noise, error = rng.standard_normal((2, *points.shape))
@@ -58,21 +65,22 @@ class Blur:
         return 1 - forest * points / np.where(forest, self.opaque, 1)
 
 
-def for_shaping(grid: Grid) -> Blur:
+def for_shaping(grid: Grid) -> Errors:
     """Independent errors, under which components differ in their wings as well as their forests."""
     opaque = np.sqrt(grid.width[grid.velocity < HYBRID_BREAK] / PIXEL)
     opaque = np.pad(opaque, (0, WING_MODES + 1))
     forest = opaque > 0
-    return Blur(
+    return Errors(
         noise=forest * NOISE,
         continuum=np.diag(np.where(forest, CONTINUUM_ERROR, WING_NOISE) ** 2),
         opaque=opaque,
         floor=np.where(forest, FLOOR, 1e-3),
         allowed=np.diag(forest * PIXEL_FLOOR**2),
+        allowed_in_light=np.diag(opaque**2 * forest_variance(grid, FOREST_ERROR)[: len(opaque)]),
     )
 
 
-def at_depth(grid: Grid, basis: Array, depth: float) -> Blur:
+def at_depth(grid: Grid, basis: Array, depth: float) -> Errors:
     """For the weights.
 
     A shallow spectrum tells few forests apart, so the mixture can also get the wing right, more
