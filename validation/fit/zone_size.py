@@ -9,7 +9,7 @@ from recording import Record, markdown, science
 from validation.mocks import mocks
 from validation.sightlines import sightlines
 
-MOCKS, SEED, ABS_MAG = 80, 3103, -26.5
+MOCKS, SEED, ABS_MAG = 80, 3113, -26.5
 CASES = {  # the quasars' z and x_HI, the S/N, and the error of the redshift in km/s
     "z = 6, S/N 30": (6.0, 0.0, 30, 0),
     "z = 6, S/N 5": (6.0, 0.0, 5, 0),
@@ -20,7 +20,7 @@ CASES = {  # the quasars' z and x_HI, the S/N, and the error of the redshift in 
 
 def true_size(rest, transmission, z):
     """By the definition, and with none of the package's code for it; NaN if the zone never ends."""
-    wave = np.arange(rest[0] * (1 + z), LYA * (1 + z) + 20, 0.1)
+    wave = LYA * (1 + z) + 0.1 * np.arange(int((rest[0] - LYA) * (1 + z) / 0.1), 200)
     smooth = uniform_filter1d(np.interp(wave, rest * (1 + z), transmission), 200)
     dark = wave[(smooth < 0.1) & (wave <= LYA * (1 + z))]
     if not dark.size:

@@ -22,7 +22,8 @@ BOXCAR = 20.0  # observed Å
 THRESHOLD = 0.1
 CELLS = round(BOXCAR / CELL)  # in the boxcar; an odd number
 LEAST_COVER = 0.5  # of the boxcar; with fewer data, the transmission there is interpolated
-GAP_SCATTER = 0.5  # the fractional error of that, in simulated zones at z = 6
+# The smoothed transmission's fractional scatter about its neighbours', in simulated zones at z = 6.
+SCATTER = 0.5
 COARSEST = 2.0  # boxcars; an instrument with a wider blur cannot show where the zone ends
 DRAWS = 200
 MOST_CELLS = 512  # enough for z = 15
@@ -62,9 +63,10 @@ def zone_size(solution: Solution, entries: dict[str, Any]) -> Interval | None:
     level = _drawn(entries["zero_level"], normals.zero_level)
     if spectrum.black is None:  # then a faint, even forest can pass for a zero level
         level[::WITHOUT_LEVEL] = 0
-    transmission = smoothed(zone.flux / continuum) - level * smoothed(at_1285 / continuum)
     noise = smoothed((zone.sigma / continuum) ** 2) / np.maximum(count, LEAST_COVER * CELLS)
-    unseen = GAP_SCATTER * (1 - count / _boxcar_sum(np.ones(len(count)))) * transmission
+    transmission, noise = _denoised(smoothed(zone.flux / continuum), noise)
+    transmission = transmission - level * smoothed(at_1285 / continuum)
+    unseen = SCATTER * (1 - count / _boxcar_sum(np.ones(len(count)))) * transmission
     transmission += np.sqrt(noise + unseen**2) * normals.noise[:, : len(noise)]
     # An error of the continuum scales the transmission, which is to scale the threshold.
     excess = transmission - THRESHOLD * (1 + continuum_error * normals.continuum)
@@ -82,6 +84,19 @@ def proper_distance(velocity: Array, z: Array | float) -> Array:
     """The distance in Mpc, at a quasar's redshift `z`, to gas so many km/s in front of it."""
     midway = np.exp(-0.5 * velocity / C_KMS)
     return np.asarray(velocity * midway / hubble((1 + z) * midway - 1))
+
+
+def _denoised(measured: Array, variance: Array) -> tuple[Array, Array]:
+    """The mean and variance, (cells,), of the true smoothed transmission, given the `measured`.
+
+    Its prior is centred on the mean of three boxcars. Without one, draws would hold the noise
+    twice, and so fall below the threshold too soon.
+    """
+    wide = np.ones(3 * CELLS)
+    trend = np.convolve(measured, wide, "same") / np.convolve(np.ones(len(measured)), wide, "same")
+    prior = (SCATTER * np.maximum(trend, THRESHOLD)) ** 2
+    share = prior / (prior + variance)
+    return trend + share * (measured - trend), share * variance
 
 
 def _first_crossings(velocity: Array, excess: Array, quasar: Array) -> tuple[Array, Array]:
