@@ -177,7 +177,9 @@ def _check_priors(fitting: dict[str, Any]) -> None:
     model = load_transmission_model(
         fitting["transmission_model"], physics=fitting["physics"] or "sky"
     )
-    Priors.flat(model.x_hi, model.log_tq).changed(*(fitting[name] for name in PRIORS), "_prior")
+    Priors.flat(model.x_hi, model.log_tq).changed(
+        fitting["x_hi_prior"], fitting["log_tq_prior"], "_prior"
+    )
 
 
 def _model_hashes(fitting: dict[str, Any]) -> dict[str, Any]:

@@ -174,7 +174,7 @@ def _targets(catalog: Any, observing: dict[str, Any]) -> list[Target]:
             cells = cells_of(headings, row)
             with blaming(f"row {place}"):
                 z = number(cells.get("z", ""), "z")
-                own = {
+                own: dict[str, Any] = {
                     "snr": number(cells["snr"], "snr") if "snr" in cells else None,
                     "telescope": cells.get("telescope", "").lower() or None,
                     "resolution": _spectrograph_of(cells),

@@ -91,7 +91,8 @@ def draw_published(axes: Axes, papers: Sequence[Constraints], with_methods: bool
             axes.errorbar(z, x_hi, [[minus], [plus]], fmt=marker, **style)
         for limits, side in ((paper.upper_limits, "uplims"), (paper.lower_limits, "lolims")):
             for z, x_hi in limits:
-                axes.errorbar(z, x_hi, ARROW, fmt=marker, capsize=2, **style | {side: True})
+                arrow: dict[str, Any] = {side: True, "capsize": 2}
+                axes.errorbar(z, x_hi, ARROW, fmt=marker, **style, **arrow)
         axes.plot([], [], marker, label=_credit(paper, axes, with_methods), **style)
         for z, *_ in (*paper.measurements, *paper.upper_limits, *paper.lower_limits):
             low, high = min(low, z - 0.1), max(high, z + 0.1)

@@ -76,7 +76,7 @@ def one_panel(width: float, height: float) -> Callable[[], Axes]:
 def figure_of(axes: Axes) -> Figure:
     """The whole figure, even if the axes are in a subfigure."""
     figure: Any = axes.figure
-    return figure.figure  # type: ignore[no-any-return]
+    return figure.figure
 
 
 class Palette(NamedTuple):
@@ -92,10 +92,10 @@ class Palette(NamedTuple):
 
 def palette() -> Palette:
     """The house's colours, unless the style in force has a cycle of its own."""
-    cycle, cycled = matplotlib.rcParams["axes.prop_cycle"], HOUSE_COLOURS
+    cycle, cycled = matplotlib.rcParams["axes.prop_cycle"], list(HOUSE_COLOURS)
     if cycle != LOOK["axes.prop_cycle"] and (own := cycle.by_key().get("color")):
-        cycled = tuple(to_hex(own[index % len(own)]) for index in range(len(HOUSE_COLOURS)))
-    return Palette(*cycled, to_hex(matplotlib.rcParams["text.color"]))  # type: ignore[call-arg]
+        cycled = [to_hex(own[index % len(own)]) for index in range(len(HOUSE_COLOURS))]
+    return Palette._make([*cycled, to_hex(matplotlib.rcParams["text.color"])])
 
 
 def line_width(share: float) -> float:
@@ -126,7 +126,10 @@ def is_narrow(axes: Axes) -> bool:
 def legend_above_data(axes: Axes, handles: list[Any] | None = None) -> None:
     """Put a legend inside the top of a panel, and raise its upper limit to make room."""
     handles = handles or axes.get_legend_handles_labels()[0]
-    texts, font = [one.get_label() for one in handles], "x-small" if is_narrow(axes) else "small"
+    texts, font = (
+        [str(one.get_label()) for one in handles],
+        "x-small" if is_narrow(axes) else "small",
+    )
     width, height = size_in_ems(axes, font)
 
     def fits(columns: int) -> bool:

@@ -115,8 +115,12 @@ def _own(table: Any) -> Iterator[Constraints]:
             f"optionally minus, plus and limit; not {shown(names or table)}"
         )
     try:
-        text = [np.ma.asarray(table[n] if n in names else "", str) for n in ("label", "limit")]
-        numbers = [np.ma.asarray(table[n] if n in names else 0, float) for n in COLUMNS[1:5]]
+        text: list[Any] = [
+            np.ma.asarray(table[n] if n in names else "", str) for n in ("label", "limit")
+        ]
+        numbers: list[Any] = [
+            np.ma.asarray(table[n] if n in names else 0, float) for n in COLUMNS[1:5]
+        ]
         filled = [one.filled("") for one in text] + [one.filled(np.nan) for one in numbers]
         labels, limits, z, x_hi, *errors = map(np.ravel, np.broadcast_arrays(*filled))
     except (TypeError, ValueError):

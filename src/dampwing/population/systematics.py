@@ -37,7 +37,7 @@ class Baseline:
 
     def shifts(self, name: str, survey: Survey, bin_of: Array, proposal: Proposal) -> Row:
         """The medians of another analysis, less the baseline's. A bin that it lacks is blank."""
-        row = self.blank(name) | {"n": len(survey)}
+        row: Row = self.blank(name) | {"n": len(survey)}
         if not len(survey):
             return row
         occupied, place = np.unique(bin_of, return_inverse=True)

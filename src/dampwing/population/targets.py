@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,12 @@ class Target:
     def fitted_mock(self, x_hi: float, log_tq: float, rng: np.random.Generator) -> Fit:
         """The fit to one mock, on a real continuum that the fit's model never saw."""
         held_out, seed = draw_held_out(rng), int(rng.integers(2**32))
-        transmission = {"z": self.z, "abs_mag": self.abs_mag, "x_hi": x_hi, "log_tq": log_tq}
+        transmission: dict[str, Any] = {
+            "z": self.z,
+            "abs_mag": self.abs_mag,
+            "x_hi": x_hi,
+            "log_tq": log_tq,
+        }
         disperser = disperser_named(self.resolution) if isinstance(self.resolution, str) else None
         spectrum = fiducial_sky().mock(
             **transmission,
@@ -86,7 +92,7 @@ class Target:
         model = Model(continuum_model=held_out.model)
         return model.fit(spectrum, z=self.z, abs_mag=self.abs_mag, z_err=self.redshift_error)
 
-    def _spectrograph(self, disperser: Disperser | None) -> dict[str, float | None]:
+    def _spectrograph(self, disperser: Disperser | None) -> dict[str, Any]:
         """The keywords of a mock. A disperser has its resolution and pixels at Lyα throughout."""
         if disperser is None:
             return {"resolution": None if self.resolution is None else float(self.resolution)}

@@ -35,8 +35,18 @@ _LOOKUP = {
 }
 PRIORS = ("x_hi_prior", "log_tq_prior")
 REQUIRED = ("name", "files", "z", "abs_mag")
-OPTIONAL = ("z_err", "z_from", "mask", "resolution", "physics", "absorber", *READING, *SWITCHES)
-OPTIONAL += (*PRIORS, "light_curve")
+OPTIONAL = (
+    "z_err",
+    "z_from",
+    "mask",
+    "resolution",
+    "physics",
+    "absorber",
+    *READING,
+    *SWITCHES,
+    *PRIORS,
+    "light_curve",
+)
 _MAGNITUDES = {"abs_mag", "apparent_mag", "m1450"}
 _FAINTEST_Z = 12.0  # a "z" above this is a magnitude in the z band
 

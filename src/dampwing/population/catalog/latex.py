@@ -78,7 +78,7 @@ def _character(character: str) -> str:
         return _ESCAPES.get(character, character)
     if character.isspace():
         return " "
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter in ascii_letters and len(marks) == 1 and ord(marks[0]) in _ACCENTS:
         return f"\\{_ACCENTS[ord(marks[0])]}{{{letter}}}"
     return f"[U+{ord(character):04X}]"

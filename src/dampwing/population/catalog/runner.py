@@ -20,7 +20,16 @@ from dampwing.storage import sha256_of
 
 # With fewer fits than this for each, starting another process costs more than it saves.
 FITS_PER_WORKER = 4
-RECORDED = ("z", "z_err", "x_hi", "log_tq", "zero_level", "checks", "warnings", "flags")
+RECORDED: tuple[str, ...] = (
+    "z",
+    "z_err",
+    "x_hi",
+    "log_tq",
+    "zero_level",
+    "checks",
+    "warnings",
+    "flags",
+)
 RECORDED += ("informative", "absorber", "z_from", "r_p", "p_young", "prior", "light_curve")
 
 # Fits one quasar, writes its files into the folder, and returns its summary.

@@ -27,7 +27,8 @@ class FineZone:
         """From cleaned pixels in the rest frame of `z`, whose flux is in units of `unit`."""
         if not parts:
             return None
-        edges = to_velocity(np.arange(*to_wavelength(np.array(ZONE)), CELL / (1 + z)))
+        bluest, reddest = to_wavelength(np.array(ZONE))
+        edges = to_velocity(np.arange(bluest, reddest, CELL / (1 + z)))
         binned = rebin(parts, edges)
         return cls(0.5 * (edges[1:] + edges[:-1]), binned.flux * unit, binned.sigma * unit)
 
