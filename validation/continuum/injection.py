@@ -130,8 +130,11 @@ def scores(control):
     for number, (spectrum, wings) in enumerate(zip(real, wings_of_surveys(len(real)), strict=True)):
         rng = np.random.default_rng([SEED, number])
         spectra = drawn_like(spectrum, rng) if control else repeat(spectrum)
-        quasars.append(one_quasar(spectra, from_priors[number], wings, rng))
-    return {half: summary(some) for half, some in halves(quasars).items()}
+        try:
+            quasars.append(one_quasar(spectra, from_priors[number], wings, rng))
+        except dampwing.DampwingError:  # with the forest masked, metal lines left too little of Lyα
+            quasars.append(None)
+    return {half: summary(list(filter(None, some))) for half, some in halves(quasars).items()}
 
 
 def measure():

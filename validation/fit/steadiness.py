@@ -27,7 +27,10 @@ def move_of_spectrum(
     spectrum: dampwing.Spectrum, rng: np.random.Generator, **options: Any
 ) -> float:
     """The noise goes into the pixels as read, so that the cleaning is tested too."""
-    parts = [replace(s, flux=rng.normal(s.flux, NUDGE * s.sigma)) for s in spectrum.segments]
+    parts = [
+        replace(one, flux=rng.normal(one.flux, NUDGE * np.nan_to_num(one.sigma, posinf=0.0)))
+        for one in spectrum.segments
+    ]
     nudged = dampwing.Spectrum._from_segments(parts, spectrum.notes, spectrum.warnings)
     return median(dampwing.fit(nudged, **options)) - median(dampwing.fit(spectrum, **options))
 
