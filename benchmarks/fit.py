@@ -19,10 +19,10 @@ from benchmarks.commands import timed
 from dampwing.inference.closed_form.gaussian import WEIGHTED
 from dampwing.models.continuum_folds import paper_folds
 from dampwing.parallel import available_cores, keep_freed_memory
-from dampwing.spectra.binning.grid import Grid
 from data_manifest.datasets import fetch, manifest
 from recording import CACHE, ROOT, Record, markdown, science
-from validation.held_out import J1342, in_finer_pixels, mocks, simulated
+from validation.mocks import mocks
+from validation.sightlines import J1342, sightlines
 
 RELEASE = "c1ae8f1"  # 0.2.0
 PIXEL = 50.0  # km/s: 3130 pixels a spectrum
@@ -50,9 +50,9 @@ def release():
 
 
 def write_spectra(folder, count):
-    rng, paths = np.random.default_rng(0), [folder / f"{index}.txt" for index in range(count)]
-    for path, mock in zip(paths, mocks(simulated(210, **J1342), count, seed=31), strict=True):
-        one = in_finer_pixels(mock, PIXEL, rng)
+    paths = [folder / f"{index}.txt" for index in range(count)]
+    each = mocks(sightlines(count, 31), 31, resolution=3000, pixel=PIXEL)
+    for path, one in zip(paths, (mock.spectrum for mock in each), strict=True):
         np.savetxt(path, np.column_stack([one.wave, one.flux, one.sigma]), header="wave flux sigma")
     return paths
 
@@ -104,8 +104,8 @@ def paper_likelihood(sampler, draws):
 
     The time is the lesser of wall and CPU, so that neither other jobs nor idle threads add to it.
     """
-    skewers = simulated(21, physics="paper", **J1342)
-    (mock,) = mocks(skewers, 1, seed=31, grid=Grid.uniform(), folds=paper_folds())
+    sky = sightlines(1, 31, physics="paper")
+    (mock,) = mocks(sky, 31, resolution=3000, folds=paper_folds(), absorber="none")
     marks = []
 
     def progress(done):

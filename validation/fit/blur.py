@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-import dampwing
-from dampwing.calibration.mocks import Mock
 from dampwing.spectra.binning.grid import averaging_matrix
 from dampwing.units import C_KMS, to_velocity
 from recording import Record, science
-from validation.fit.coverage import saved_model
-from validation.sky_mocks import independent_mocks
+from validation.mocks import Mock, mocks
+from validation.sightlines import sightlines
 
 MOCKS, SNR = 60, 20.0  # S/N per 500 km/s at 1285 Å
+SEED = 49_000
+# What each instrument is shown: noiseless light, in pixels narrower than its own.
+FINE: dict[str, Any] = {"resolution": 30_000, "pixel": 50, "snr": 1e6, "telescope": "space"}
 EARLY = {"z": (9.0, 9.8), "abs_mag": -26.0}
 LATE = {"z": (5.0, 6.5), "abs_mag": -26.0}
 PRISM = {6e3: 42, 8e3: 90, 1e4: 141, 1.2e4: 180, 1.4e4: 199, 1.7e4: 201, 2e4: 187}
@@ -33,22 +34,22 @@ def observed(
     mock: Mock, steps: dict[float, float], fwhm: tuple[float, float], rng: np.random.Generator
 ) -> Table:
     """On pixels of `steps` Å, with a FWHM of so many pixels plus so many km/s."""
-    grid, stretch = mock.binned.grid, 1 + mock.binned.z
+    fine, stretch = mock.spectrum, 1 + mock.sightline.z
     wave = [rng.uniform(1080, 1090) * stretch]
     while wave[-1] < 1900 * stretch:
         wave.append(wave[-1] + np.interp(wave[-1], list(steps), list(steps.values())))
     edges = to_velocity(np.array(wave) / stretch)
-    flux, width = mock.continuum * mock.transmission, np.diff(edges)
+    flux, width = fine.flux, np.diff(edges)
+    red_edges = to_velocity(fine.wave / stretch) + FINE["pixel"] / 2
     # The forest blueward of the simulation is taken to go on as its last 2000 km/s.
-    blur = averaging_matrix(np.append(-60_000.0, grid.edges), edges, fwhm[0] * width + fwhm[1])
+    blur = averaging_matrix(
+        np.append([-60_000.0, red_edges[0] - FINE["pixel"]], red_edges),
+        edges,
+        fwhm[0] * width + fwhm[1],
+    )
     sigma = np.sqrt(500 / width) / SNR
-    flux = blur @ np.append(flux[:8].mean(), flux) + sigma * rng.standard_normal(len(width))
+    flux = rng.normal(blur @ np.append(flux[: 2000 // FINE["pixel"]].mean(), flux), sigma)
     return Table({"wave": np.convolve(wave, [0.5, 0.5], "valid"), "flux": flux, "sigma": sigma})
-
-
-def _fit(mock: Mock, spectrum: Table) -> dampwing.Fit:
-    model = saved_model(mock.continuum_model)
-    return dampwing.fit(spectrum, z=mock.binned.z, abs_mag=mock.abs_mag, continuum_model=model)
 
 
 def named(mocks: Iterable[Mock], name: str) -> dict[str, float]:
@@ -57,9 +58,9 @@ def named(mocks: Iterable[Mock], name: str) -> dict[str, float]:
     for mock in mocks:
         spectrum = observed(mock, steps, (pixels, 0.0), rng)
         spectrum.meta = header
-        x_hi = _fit(mock, spectrum).summary()["x_hi"]
-        inside = [x_hi[f"lo{level}"] <= mock.x_hi <= x_hi[f"hi{level}"] for level in (68, 95)]
-        rows.append([*inside, x_hi["median"] - mock.x_hi])
+        x_hi, truth = mock.fit(spectrum).summary()["x_hi"], mock.sightline.x_hi
+        inside = [x_hi[f"lo{level}"] <= truth <= x_hi[f"hi{level}"] for level in (68, 95)]
+        rows.append([*inside, x_hi["median"] - truth])
     c68, c95, bias = np.mean(rows, axis=0)
     error = np.std(rows, axis=0)[2] / np.sqrt(len(rows))
     return {"mocks": len(rows), "c68": c68, "c95": c95, "bias": bias, "bias_error": error}
@@ -67,12 +68,12 @@ def named(mocks: Iterable[Mock], name: str) -> dict[str, float]:
 
 def warned(mocks: Iterable[Mock], power: float) -> float:
     rng = np.random.default_rng(0)
-    fits = (_fit(mock, observed(mock, {1e4: 3.0}, (0.0, C_KMS / power), rng)) for mock in mocks)
+    fits = (mock.fit(observed(mock, {1e4: 3.0}, (0.0, C_KMS / power), rng)) for mock in mocks)
     return float(np.mean(["resolution" in fit.flags for fit in fits]))
 
 
 def _mocks(place: dict[str, Any]) -> list[Mock]:
-    return list(independent_mocks(MOCKS, 31, place))
+    return list(mocks(sightlines(MOCKS, SEED, **place), SEED, **FINE))
 
 
 def measure() -> dict[str, Any]:

@@ -11,16 +11,14 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import genpareto
 
-from dampwing.calibration.mocks import MockFactory
-from dampwing.calibration.skewers import ModelSkewers
-from dampwing.inference.absorbers import INCIDENCE
+import dampwing
 from dampwing.inference.result import contents_of
 from dampwing.inference.sampling import exact
 from dampwing.inference.sampling.exact_model import potential
 from dampwing.inference.sampling.nuts import Schedule
-from dampwing.models.transmission import load_transmission_model
 from data_manifest.quasars import real_quasars
 from recording import Record, markdown, science
+from validation.sightlines import J1342
 from validation.sky.quasars import fit_of
 
 PILOT, DRAWS, KEPT, OFFERS = 2400, 8000, 800, 10
@@ -109,10 +107,11 @@ def compare(fit):
 
 
 def mock_fits(seed=2201, counts=MOCKS):
-    skewers, rng = ModelSkewers(load_transmission_model()), np.random.default_rng(seed)
-    for snr, count in counts.items():
-        factory = MockFactory(skewers, snr=snr, absorbers=INCIDENCE)
-        yield from (factory.draw(rng).fit() for _ in range(count))
+    model, rng = dampwing.Model(), np.random.default_rng(seed)
+    for snr in np.repeat(list(counts), list(counts.values())):
+        x_hi, log_tq = rng.uniform((0, 3), (1, 8))
+        mock = model.mock(**J1342, x_hi=x_hi, log_tq=log_tq, snr=snr, seed=int(rng.integers(2**32)))
+        yield model.fit(mock, **J1342)
 
 
 def deep_quasars():

@@ -12,7 +12,7 @@ from dampwing.units import C_KMS
 from data_manifest.datasets import fetch
 from data_manifest.quasars import RealQuasar, real_quasars
 from recording import Record, science
-from validation.sky_mocks import log_likelihood_of_x_hi
+from validation.pooling import log_likelihood_of_x_hi
 
 WIDE = 0.05  # Å, of O I 1302
 MATCH = 100.0  # km/s

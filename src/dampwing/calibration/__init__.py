@@ -1,1 +1,1 @@
-"""Mock observations, coverage tests and reweighting."""
+"""Coverage tests and reweighting."""
