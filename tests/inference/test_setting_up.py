@@ -4,7 +4,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from dampwing.forward.profiles import USUAL_DEPTH
 from dampwing.inference.fitting import LIKELIHOODS
 from dampwing.models.transmission import TransmissionModel
 from tests.quasars import inputs_of, make_mock
@@ -25,7 +24,7 @@ def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture", telescope="gr
 def test_the_weights_follow_how_deep_the_forest_is():
     depths = [depth_chosen(snr) for snr in (1, 3, 8, 300)]
     assert (np.diff(depths) > 0).all()
-    assert depth_chosen(10) < USUAL_DEPTH < depth_chosen(10, telescope="space")
+    assert 0 < depth_chosen(10) < depth_chosen(10, telescope="space") < 1
     assert depths[-1] == 1
     assert depth_chosen(3, unit=1e-18) == pytest.approx(depths[1])
 

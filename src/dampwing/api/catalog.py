@@ -11,6 +11,7 @@ from typing import Any
 from dampwing.api.catalog_fits import LATEX, REPORT, TABLE, CatalogFits, Scratch
 from dampwing.destinations import check_destinations, sole_writer
 from dampwing.errors import Caution, DampwingError, printable
+from dampwing.float_errors import default_float_errors
 from dampwing.forward.model import fit, model_from_keywords
 from dampwing.inference.fitting import choose_likelihood
 from dampwing.inference.inputs import Sampling
@@ -40,6 +41,7 @@ NUMBERS: dict[str, Callable[[Any, str], float]] = {
 NOT_SHARED = ("spectrum", "z", "abs_mag", "apparent_mag", "band", "progress", "reading")
 
 
+@default_float_errors
 def fit_catalog(
     catalog: Any,
     out: PathLike | None = None,

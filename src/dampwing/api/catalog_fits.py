@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from dampwing.destinations import sole_writer
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.inference.result import Fit
 from dampwing.population.catalog.results import FIT, INDEX, Record, Results
 from dampwing.population.catalog.table import INFORMATIVE, flat_row
@@ -23,6 +24,7 @@ TABLE, LATEX, REPORT = "results.csv", "results.tex", "report.html"
 _KEPT_UNTIL_EXIT: set[object] = set()  # temporary folders whose files a table names
 
 
+@default_float_errors
 class CatalogFits(Mapping[str, Fit]):
     """What `fit_catalog` returns: each fitted quasar's `Fit`, by name, read on demand."""
 

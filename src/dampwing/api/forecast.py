@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dampwing._version import __version__
 from dampwing.errors import DampwingError, blaming
+from dampwing.float_errors import default_float_errors
 from dampwing.population.catalog.entries import (
     abs_mag_of,
     cells_of,
@@ -33,6 +34,7 @@ SIZES = (1, 10, 30, 100)
 COLUMNS = ("name", "snr", "telescope", "resolution", "disperser", "z_from", "z_err")  # optional
 
 
+@default_float_errors
 class Forecast:
     """What `forecast` returns and `Forecast.load` reads. Do not build one yourself."""
 
@@ -80,6 +82,7 @@ class Forecast:
         return f"<Forecast: {', '.join(parts)}>"
 
 
+@default_float_errors
 def forecast(
     catalog: Any = None,
     *,

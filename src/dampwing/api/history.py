@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dampwing.errors import DampwingError, shown
+from dampwing.float_errors import default_float_errors
 from dampwing.inference.display import interval_text
 from dampwing.models.transmission import load_transmission_model
 from dampwing.population import combine as hierarchy
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@default_float_errors
 class History(Population):
     """What `combine` returns and `History.load` reads. Do not build one yourself."""
 
@@ -48,6 +50,7 @@ class History(Population):
         )
 
 
+@default_float_errors
 def combine(
     fits: Any,
     *,

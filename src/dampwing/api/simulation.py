@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.igm.light_curves.choice import LightCurveLike, as_light_curve
 from dampwing.igm.medium.topology import FIDUCIAL, SPLITS, TOPOLOGIES
 from dampwing.igm.plan import ABS_MAG_LIMITS, DRAWN, Z_LIMITS
@@ -23,6 +24,7 @@ from dampwing.units import Array
 MAX_SIZE = 100_000  # 0.8 GB of profiles; `dampwing simulate` streams more to a file
 
 
+@default_float_errors
 def simulate(
     *,
     z: ArrayLike,

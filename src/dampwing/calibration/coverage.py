@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from dampwing.calibration.density import halves, kernel_log_density
 from dampwing.calibration.reweighting import solve_weights
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.units import Array
 
 # The paper's 301 credibility levels, closer together near 1.
 ALPHA = np.concatenate([np.linspace(0, 0.994, 200), np.linspace(0.995, 1, 101)])
 
 
+@default_float_errors
 class Coverage:
     """The result of a coverage test. Call it with α to get C(α).
 

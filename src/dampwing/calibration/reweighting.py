@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.inference.posterior import QUANTILES
 from dampwing.units import Array
 
@@ -42,6 +43,7 @@ def weighted_quantiles(values: ArrayLike, q: ArrayLike, weights: ArrayLike | Non
     return np.asarray(np.interp(np.asarray(q, dtype=float), middle[held], distinct[held]))
 
 
+@default_float_errors
 def weighted_summary(values: ArrayLike, weights: ArrayLike | None = None) -> dict[str, float]:
     """The median and the ends of the central 68% and 95% intervals."""
     ends = weighted_quantiles(values, list(QUANTILES.values()), weights)

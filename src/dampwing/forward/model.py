@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dampwing.errors import DampwingError, shown
+from dampwing.float_errors import default_float_errors
 from dampwing.forward.absorber import draw_dla
 from dampwing.forward.instrument import USUAL_RESOLUTION, Instrument
 from dampwing.forward.mock import Curve, make_mock, own_continuum, own_transmission
@@ -32,6 +33,7 @@ MOST_DRAWS = 100_000  # a gigabyte of continua
 IGM, CONTINUUM, NOISE = range(3)
 
 
+@default_float_errors
 class Model:
     """What is assumed of quasars and of the gas in front of them. It holds no data.
 

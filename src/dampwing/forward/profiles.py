@@ -10,7 +10,7 @@ from dampwing.models.transmission import TransmissionModel
 from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid, averaging_matrix
 from dampwing.units import Array
 
-USUAL_DEPTH = 0.6  # of a spectrum of S/N 10, whose weights draws are made with
+DRAW_DEPTH = 0.0  # the weights for the shallowest spectra give the simulator's mean profile
 FINE_PIXEL = 50.0  # km/s
 SHARPENING_STEPS = 60  # by then a draw's own pixels are reproduced to about 1%
 DARKEST = 1e-6  # multiplicative steps cannot start from zero
@@ -38,7 +38,7 @@ def draw_profiles(
 def _mixture_at(
     model: TransmissionModel, z: float, abs_mag: float, light_curve: str | None
 ) -> Mixture:
-    return model.at(z, abs_mag, USUAL_DEPTH, light_curve)
+    return model.at(z, abs_mag, DRAW_DEPTH, light_curve)
 
 
 def sharpened(model: TransmissionModel, profiles: Array) -> tuple[Array, Array]:

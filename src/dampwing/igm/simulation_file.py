@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.igm.medium.topology import X_HI_NODES, nearest_node
 from dampwing.storage import PathLike, create_hdf5, open_hdf5, read_provenance
 from dampwing.units import Array
@@ -199,6 +200,7 @@ def read_simulations(path: PathLike) -> Simulations:
         )
 
 
+@default_float_errors
 def write_simulations(
     path: PathLike,
     *,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dampwing import storage
+from dampwing.float_errors import default_float_errors
 from dampwing.inference import tables
 from dampwing.inference.contents import Contents, flags_of
 from dampwing.inference.display import as_html, interval_text
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 
+@default_float_errors
 class Fit:
     """What `dampwing.fit` returns and `Fit.load` reads. Do not build one yourself."""
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from dampwing.float_errors import default_float_errors
 from dampwing.inference.display import DIGITS
 from dampwing.inference.priors import NAMES
 from dampwing.inference.result import Fit, contents_of
@@ -47,6 +48,7 @@ class Truth:
     transmission: Array
 
 
+@default_float_errors
 def plot_spectrum(
     fit: Fit, *, title: str = "", truth: Truth | None = None, ax: Any = None
 ) -> Figure:
@@ -200,6 +202,7 @@ def _value_text(name: str, interval: dict[str, float], before_limit: str = " ") 
     return text
 
 
+@default_float_errors
 def plot_posterior(fit: Fit, *, truth: Truth | None = None, ax: Any = None) -> Figure:
     """The corner plot, with 68% and 95% contours. NUTS's draws are laid over the grid's.
 

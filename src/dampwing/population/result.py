@@ -13,6 +13,7 @@ import numpy as np
 from dampwing import storage
 from dampwing.calibration.reweighting import weighted_summary
 from dampwing.errors import DampwingError, import_extra
+from dampwing.float_errors import default_float_errors
 from dampwing.inference.posterior import LIMITS, QUANTILES
 from dampwing.population import model
 from dampwing.population.hierarchy.marginal import MarginalLikelihood
@@ -32,6 +33,7 @@ MODELS = ("bins", "history", "monotonic")
 Draws = dict[str, dict[str, Array]]
 
 
+@default_float_errors
 @dataclass(frozen=True, eq=False, repr=False)
 class Population:
     _summary: dict[str, Any]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dampwing.errors import Caution, DampwingError, blaming
+from dampwing.float_errors import default_float_errors
 from dampwing.spectra.arguments import as_number
 from dampwing.spectra.options import ReadOptions
 from dampwing.spectra.reading.formats.in_memory import array_table
@@ -19,6 +20,7 @@ from dampwing.spectra.segment import Segment, merge_repeats
 from dampwing.units import Array
 
 
+@default_float_errors
 class Spectrum:
     """The spectrum of one quasar: one or more exposures, orders or arms.
 
@@ -110,6 +112,7 @@ class Spectrum:
         return f"<Spectrum {'; '.join(self.notes)}>"
 
 
+@default_float_errors
 def read_spectrum(*paths: Any, **options: Any) -> Spectrum:
     """Read one quasar's exposures, arms, or flux and error pairs, as a pipeline wrote them.
 

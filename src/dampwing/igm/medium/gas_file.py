@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dampwing.errors import DampwingError
+from dampwing.float_errors import default_float_errors
 from dampwing.igm.medium.gas import Gas
 from dampwing.igm.medium.topology import SPLITS
 from dampwing.storage import PathLike, create_hdf5, open_hdf5
@@ -72,6 +73,7 @@ def gas_pool(path: PathLike, split: str) -> Array:
     return rows
 
 
+@default_float_errors
 def write_gas(
     path: PathLike,
     *,
