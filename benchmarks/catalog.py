@@ -14,8 +14,8 @@ from dampwing.population import model
 from dampwing.storage import read_provenance
 from recording import Record, markdown, science
 
-SPECTRA = 200
-FEW, MANY, MOST = 16, 1000, 10_000  # fits combined
+SPECTRA = 100
+FEW, MANY, MOST = 16, 300, 3000  # fits combined
 REPEATS = 3
 PIXEL = 50.0  # km/s: 3130 pixels a spectrum
 

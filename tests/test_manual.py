@@ -56,6 +56,7 @@ def readers_folder(tmp_path, monkeypatch):
     shutil.copy(STORED / "population_3.h5", "history/population.h5")
 
 
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if page != ON_REAL_DATA],

@@ -18,7 +18,12 @@ def test_intervals_hold_injected_wings_as_often_as_they_say(key, level):
     assert found[key][0] == pytest.approx(level, abs=2 * np.sqrt(level * (1 - level) / count))
 
 
-@missed("up to 0.08 low: 13 continua cannot resolve 0.04")
+def test_the_control_is_unbiased():
+    """It read 0.1 low while the zero level kept its wide prior with no forest to measure it."""
+    control = injection.RECORD.load()["drawn from the model"]["all"]
+    assert (np.abs(control["bias"]) < 2 * np.array(control["bias_error"]))[1:].all()
+
+
 def test_a_survey_of_injected_wings_is_unbiased():
     bias = injection.RECORD.load()["real"]["held out"]["bias"]
     assert np.abs(bias[1:]).max() < 0.04  # at x_HI = 0 a median can only lie above the truth

@@ -15,7 +15,7 @@ from dampwing.population.survey import Axes, Offset, Quasar, Survey
 from recording import ROOT, Behaviour, Record, markdown, science
 from validation.surveys.mock_surveys import BINS, Z, design, fitted
 
-SURVEYS, QUASARS, SEED = 100, 50, 2507
+SURVEYS, QUASARS, SEED = 100, 40, 2507
 RANGES = {
     "z_mid": (6.4, 7.6),
     "duration": (1.0, 3.0),

@@ -9,15 +9,17 @@ from validation.surveys.mock_null import neutral_sample
 from validation.surveys.one_x_hi import DEPENDS_ON, fitted
 
 LIGHT_CURVES = ("steady", "episodic")
+EPISODIC = 900  # quasars, on the first of the steady ones' sightlines
 PLACES = ((7.5, 0.5), (6.0, 0.1))  # z and x_HI; the steady fits there are `mock_null`'s
 
 
 def measure(**changes: Any) -> dict[str, Any]:
-    """`changes` go to each `Sample`, such as a smaller `count`. Both kinds have the same gas."""
+    """`changes` go to each `Sample`, such as a smaller `count`."""
     rows = []
     for z, x_hi in PLACES:
         for truth in LIGHT_CURVES:
-            sample = replace(neutral_sample(z, x_hi), light_curve=truth, **changes)
+            size = {"count": EPISODIC} if truth == "episodic" else {}
+            sample = replace(neutral_sample(z, x_hi), light_curve=truth, **size | changes)
             each = fitted(sample, {"snr": 10}).each
             reads = {assumed: verdict(each[assumed].sum(axis=0)) for assumed in LIGHT_CURVES}
             rows.append({"z": z, "x_hi": x_hi, "truth": truth, "quasars": sample.count} | reads)

@@ -14,7 +14,7 @@ SIZE, SEED = 150, 41_000
 NULLS = [*product((5.0, 6.0, 7.0), (10, 50), ["sky"]), (6.0, 10, "paper")]
 NULL_SURVEYS = 2
 NEUTRAL = list(product((6.0, 7.5), (0.1, 0.5, 0.9)))
-NEUTRAL_SURVEYS = 10  # so that the error of each bias is about half the target
+NEUTRAL_SURVEYS = {0.1: 10, 0.5: 8, 0.9: 4}  # by x_HI; each bias then errs by about half the target
 
 
 def nulls(
@@ -36,12 +36,12 @@ def nulls(
 
 
 def neutral_sample(z: float, x_hi: float) -> Sample:
-    return Sample(NEUTRAL_SURVEYS * SIZE, SEED + 100 + NEUTRAL.index((z, x_hi)), z, x_hi)
+    return Sample(NEUTRAL_SURVEYS[x_hi] * SIZE, SEED + 100 + NEUTRAL.index((z, x_hi)), z, x_hi)
 
 
 def neutral(z: float, x_hi: float) -> dict[str, Any]:
     found = fitted(neutral_sample(z, x_hi), {"snr": 10})
-    totals = found.each["steady"].reshape(NEUTRAL_SURVEYS, SIZE, -1).sum(axis=1)
+    totals = found.each["steady"].reshape(NEUTRAL_SURVEYS[x_hi], SIZE, -1).sum(axis=1)
     return {
         "z": z,
         "x_hi": x_hi,
@@ -81,7 +81,7 @@ def table(found: dict[str, Any]) -> str:
         f"Each row has {NULL_SURVEYS} surveys of {SIZE} quasars, at a true x_HI of 0:\n\n"
         + null_table(found)
         + f"\nWith neutral gas, at S/N 10, the likeliest x_HI has this mean bias in "
-        f"{NEUTRAL_SURVEYS} surveys:\n\n"
+        f"{min(NEUTRAL_SURVEYS.values())} to {max(NEUTRAL_SURVEYS.values())} surveys:\n\n"
         + markdown(
             ("z", f"x_HI = {first}", *map(str, others)),
             [(f"{z:g}", *cells) for z, cells in biases.items()],

@@ -12,7 +12,7 @@ from recording import Record, science
 from validation.surveys.history import LABELS, POPULATION
 from validation.surveys.mock_surveys import BINS, Z, design, fitted
 
-SURVEYS, QUASARS, SEED = 150, 14, 2508
+SURVEYS, QUASARS, SEED = 150, 10, 2508
 MODELS = {"bins": Bins, "tanh": Tanh, "free history": Monotonic}  # the surveys take turns
 PLACES = {"lowest": 0, "middle": 0.5, "highest": 1}
 RESOLVED = (0.003, 0.98)  # beyond these, values of x_HI share a cell, and count as tied

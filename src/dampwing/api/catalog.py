@@ -72,7 +72,7 @@ def fit_catalog(
     require_a_fit(catalog, result)
     if failed := len(entries) - len(result):
         text = f"{failed} of {len(entries)} rows failed; see .table()"
-        warnings.warn(Caution("rows_failed", text), stacklevel=2)
+        warnings.warn(Caution("rows_failed", text), stacklevel=3)
     return result
 
 

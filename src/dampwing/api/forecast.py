@@ -172,7 +172,8 @@ def _spectrograph(resolution: Any) -> float | str | None:
 def _targets(catalog: Any, observing: dict[str, Any]) -> list[Target]:
     """One for each row, whose own cells override `observing`."""
     targets = []
-    with rows_of(catalog, ("z", "abs_mag"), COLUMNS) as (headings, rows, _):
+    # A catalogue that was made for fitting names its files, which is no mistake to warn of.
+    with rows_of(catalog, ("z", "abs_mag"), (*COLUMNS, "files")) as (headings, rows, _):
         for place, row in enumerate(rows, start=1):
             cells = cells_of(headings, row)
             with blaming(f"row {place}"):

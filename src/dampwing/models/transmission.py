@@ -1,7 +1,7 @@
 """The stored transmission model: one mixture whose weights follow a quasar's surroundings."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import h5py
@@ -75,6 +75,7 @@ class TransmissionModel:
                 f"transmission model, not {shown(name)}"
             )
 
+    @lru_cache(maxsize=1)  # noqa: B019 (mocks of one quasar share its weights and their moments)
     def at(
         self, z: float, abs_mag: float, depth: float = 0.0, light_curve: str | None = None
     ) -> Mixture:

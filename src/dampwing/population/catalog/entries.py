@@ -32,7 +32,7 @@ from dampwing.spectra.reading.records import Records, read_records
 from dampwing.units import C_KMS
 
 Warn = Callable[[Caution], None]
-_WARN_THE_CALLER: Warn = partial(warnings.warn, stacklevel=5)  # of `fit_catalog` or `forecast`
+_WARN_THE_CALLER: Warn = partial(warnings.warn, stacklevel=6)  # of `fit_catalog` or `forecast`
 
 
 @dataclass(frozen=True)
