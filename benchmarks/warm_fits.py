@@ -17,8 +17,9 @@ def seconds(function, *arguments):
 def main(z, abs_mag, kernel):
     if kernel == "without":
         sys.modules["dampwing.kernel._module"] = None  # as if no compiler had built it
-    import dampwing
     from dampwing.calibration.mocks import fit_binned
+
+    import dampwing
     from dampwing.parallel import keep_freed_memory
     from dampwing.spectra.prepare import prepare
 

@@ -1,6 +1,7 @@
 """Seeded mock quasars for tests, made by the public `Model`."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -74,6 +75,20 @@ def make_mock(
     continuum = Curve(to_velocity(wave), light).between(grid.edges)
     truths = x_hi, log_tq, place["abs_mag"], continuum, flux / continuum
     return Mock(spectrum, binned, *truths, continuum_model)
+
+
+def seen_at(resolution, quasar=0, x_hi=0.6, log_tq=5.5, **observing):
+    """One simulated quasar through any spectrograph, from space. Its `seed` is only the noise's."""
+    observing = {"snr": 30, "telescope": "space"} | observing
+    curves = _curves(quasar, x_hi, log_tq)
+    return dampwing.Model().mock(**QUASAR, **curves, resolution=resolution, **observing)
+
+
+@cache
+def _curves(seed, x_hi, log_tq):
+    rest, (profile,) = dampwing.simulate(**QUASAR, x_hi=x_hi, log_tq=log_tq, size=1, seed=seed)
+    wave, (light,) = dampwing.Model().draw_continuum(size=1, seed=seed)
+    return {"continuum": (wave, light), "transmission": (rest, profile)}
 
 
 def inputs_of(mock, binned=None, *, likelihood="mixture", z=None, z_err=0.0, **assumed):

@@ -10,7 +10,7 @@ from tests.quasars import QUASAR, make_mock
 @pytest.mark.parametrize("error", [0.001, 0.01, 0.03])
 def test_data_that_say_nothing_leave_the_given_redshift_and_its_error(error):
     redshift = Redshift(7.0, error, 7.0)
-    offsets, _ = redshift.offsets(250.0)
+    offsets, _ = redshift.offsets(250.0, 0.0)
     found = redshift.interval(offsets, np.ones(len(offsets)))
     assert found["median"] == pytest.approx(7.0, abs=0.01 * error)
     assert found["hi68"] - found["lo68"] == pytest.approx(2 * error, rel=0.02)

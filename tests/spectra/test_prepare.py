@@ -42,8 +42,11 @@ def test_a_clean_spectrum_passes_untouched(z, pixel, snr, quasar):
     assert not binned.warnings
     assert binned.good.all()
     assert not binned.telluric.any()
-    assert binned.response is None
-    np.testing.assert_allclose(binned.sigma, 1 / snr, rtol=1e-3)
+    assert binned.resolves_forest
+    # Smoothing shares noise between neighbours, but a broad feature is seen as well as before.
+    broad = np.sqrt(binned.covariance(np.arange(len(GRID))).sum(axis=1))
+    ends = np.flatnonzero(GRID.in_forest)[[0, -1]]  # these lack a neighbour that was smoothed
+    np.testing.assert_allclose(np.delete(broad, ends), 1 / snr, rtol=1e-3)
 
 
 def test_a_spectrum_on_the_grid_comes_back_as_it_was(quasar):
@@ -69,10 +72,10 @@ def test_the_proximity_zone_is_an_unweighted_mean(quasar):
 
 
 def test_half_a_pixel_will_do_on_the_red_side_only(quasar):
-    masks = [quasar.wave(np.array(pair)) for pair in ([-780, -500], [20_000, 20_280])]
+    masks = [quasar.wave(np.array(pair)) for pair in ([-800, -500], [20_000, 20_300])]
     binned = quasar.prepare(*quasar.observe(20), masks=masks)
     assert GRID.velocity[~binned.good].tolist() == [-750]
-    assert binned.sigma[GRID.velocity == 20_250] == pytest.approx(np.sqrt(500 / 220) / 20, rel=0.05)
+    assert binned.sigma[GRID.velocity == 20_250] == pytest.approx(np.sqrt(500 / 200) / 20, rel=0.05)
 
 
 def test_one_worthless_pixel_does_not_spoil_its_bin(quasar):
@@ -247,7 +250,8 @@ def test_a_line_of_the_forest_is_never_clipped(quasar):
     velocity = velocity_of(quasar, wave)
     flux *= absorber(velocity, 50, 50)
     expected = flux[np.abs(velocity - 250) < 250].mean()
-    assert quasar.prepare(wave, flux, sigma).flux[GRID.velocity == 250] == pytest.approx(expected)
+    unsmoothed = prepare(Spectrum(wave, flux, sigma), quasar.z, Grid.uniform(blur=0.0))
+    assert unsmoothed.flux[GRID.velocity == 250] == pytest.approx(expected)
 
 
 def prism(quasar, pixel, power):

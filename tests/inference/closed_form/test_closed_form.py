@@ -87,7 +87,7 @@ def test_continuum_draws_hold_the_truth_as_often_as_they_say():
 @pytest.mark.parametrize("velocity", [100.0, 400.0, 1400.0])
 def test_a_redshift_error_displaces_the_profile_by_that_much(velocity):
     _, mixture = problem_of(make_mock())
-    wide = mixture.displaced(*Redshift(7.0, 8 * velocity / C_KMS, 7.0).offsets(500.0))
+    wide = mixture.displaced(*Redshift(7.0, 8 * velocity / C_KMS, 7.0).offsets(500.0, 0.0))
     # The row of the basis that sees pixel 17 tells how far each offset moved it.
     moved = 500.0 * (np.abs(wide.bases[:, :, 17] - 1).argmin(axis=1) - 17)
     assert wide.offset_weights.sum() == pytest.approx(1)

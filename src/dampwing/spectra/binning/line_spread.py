@@ -15,8 +15,8 @@ ASSUMED_FWHM = 1.7
 COARSE = 1.15  # times the model's pixel; wider ones are kept as they are
 WIDEST_NATIVE = 110.0  # km/s; even steps of velocity that are wider are taken for a user's bins
 MOST_PIXELS = 60  # no instrument spreads a line over more
-# The σ of a spectrograph's wavelengths, in its pixels. A source off the centre of NIRSpec's shutter
-# moves them by 0.1 to 0.25 (D'Eugenio et al. 2025; de Graaff et al. 2025).
+# The σ of an unnamed spectrograph's wavelengths, in its pixels. A source off the centre of
+# NIRSpec's shutter moves them by 0.1 to 0.25 (D'Eugenio et al. 2025; de Graaff et al. 2025).
 WAVELENGTH_ERROR = 0.17
 
 
@@ -28,6 +28,7 @@ class Blur:
     fwhm: Array  # (pixels,), km/s
     origin: str  # what gave it; "" if it is assumed
     pixel: float  # km/s, nearest to Lyα
+    segment: Segment  # that the part was read from
 
     @classmethod
     def of(cls, part: Pixels, segment: Segment, z: float, resolution: float | None) -> "Blur":
@@ -38,13 +39,13 @@ class Blur:
         spread, power = segment.line_spread, segment.resolving_power(wave)
         if resolution:  # it holds at Lyα, and the file may still say how it varies
             shape = np.ones(len(part)) if power is None else power[1:] / power[0]
-            return cls(part, C_KMS / resolution / shape, "--resolution", pixel)
+            return cls(part, C_KMS / resolution / shape, "--resolution", pixel, segment)
         if spread and power is not None:
-            return cls(part, C_KMS / power[1:], spread.origin, pixel)
+            return cls(part, C_KMS / power[1:], spread.origin, pixel, segment)
         even = np.mean(np.abs(widths / part.width - 1) < 0.005) > 0.5
         if even and not spread and WIDEST_NATIVE < pixel < COARSE * PIXEL:
-            return cls(part, np.full(len(part), PAPER_BLUR), "", pixel)
-        return cls(part, ASSUMED_FWHM * widths, "", pixel)
+            return cls(part, np.full(len(part), PAPER_BLUR), "", pixel, segment)
+        return cls(part, ASSUMED_FWHM * widths, "", pixel, segment)
 
     @property
     def at_lya(self) -> float:
@@ -53,8 +54,10 @@ class Blur:
 
     @property
     def wavelength_error(self) -> float:
-        """Its σ at Lyα, km/s. Pixels that are wider than the blur are not the detector's."""
-        return WAVELENGTH_ERROR * min(self.pixel, self.at_lya)
+        """Its σ at Lyα, km/s: that of the disperser, if the file names one."""
+        # Pixels that are wider than the blur are not the detector's.
+        assumed = WAVELENGTH_ERROR * min(self.pixel, self.at_lya)
+        return self.segment.wavelength_error * self.pixel or assumed
 
     def variance(self, edges: Array, own_edges: bool = False) -> Array:
         """(bins,): the variance, in (km/s)², by which light has spread before it is binned.
@@ -70,7 +73,8 @@ class Blur:
     def doubt(self) -> str | None:
         """Why the blur may be wrong by enough to matter, if it may."""
         fwhm = self.at_lya
-        if fwhm > PIXEL and not self.origin:
+        # A line spread that gives no R is that of a prism or the like, which is known to be low.
+        if (fwhm > PIXEL or self.segment.line_spread) and not self.origin:
             return (
                 f"the resolution is not known, and is assumed {ASSUMED_FWHM} pixels "
                 f"(R = {C_KMS / fwhm:.0f} at Lyα)"

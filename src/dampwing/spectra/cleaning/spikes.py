@@ -178,7 +178,10 @@ class _Spike:
         return bool(self.excess > self.noise and missing > 4.5 * self.sigma)
 
     def unconfirmed(self, others: Sequence[_Zone]) -> bool:
-        """Whether other exposures, on pixels as fine, rule out a feature of this size."""
+        """Whether other exposures, on like pixels, rule out a feature of this size.
+
+        Wider pixels would hide it. Much narrower ones would put both flanks inside it.
+        """
         velocity = self.zone.pixels.velocity
         low, high = velocity[self.start], velocity[self.end - 1]
         sizes, weights = [], []
@@ -187,7 +190,7 @@ class _Spike:
             # A pixel to spare on either side allows for a shift between the exposures.
             first, last = np.searchsorted(pixels.velocity, [low, high]) + np.array([-1, 1])
             inside = first >= 2 and last + 2 <= len(pixels)
-            if inside and other.width < 1.5 * self.zone.width:
+            if inside and 0.4 < other.width / self.zone.width < 1.5:
                 flux = self.sign * pixels.flux[first - 2 : last + 2]
                 if pixels.high[last - 1] - pixels.low[first] < high - low + 4 * other.width:
                     sizes.append(flux[2:-2].max() - max(flux[:2].mean(), flux[-2:].mean()))
