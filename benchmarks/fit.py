@@ -1,114 +1,114 @@
-"""One fit against release 0.2.0's and against the paper's method, and the whole command."""
+"""The public `fit` against release 0.2.0's and the paper's method, and the whole command."""
 
+import json
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-import dampwing
 from benchmarks import warm_fits
 from benchmarks.commands import timed
-from dampwing.inference.closed_form.gaussian import WEIGHTED
 from dampwing.models.continuum_folds import paper_folds
-from dampwing.parallel import available_cores, keep_freed_memory
+from dampwing.parallel import available_cores
 from data_manifest.datasets import fetch, manifest
-from recording import CACHE, ROOT, Record, markdown, science
-from validation.mocks import mocks
+from recording import ROOT, Record, markdown, science
+from recording.releases import installed
+from validation.mocks import INSTRUMENTS, mocks, observe
 from validation.sightlines import J1342, sightlines
 
-RELEASE = "c1ae8f1"  # 0.2.0
-PIXEL = 50.0  # km/s: 3130 pixels a spectrum
-PAPER_DRAWS = 4 * (1000 + 1000)  # four chains, with their warm-up
-# What stands in for the searches: for metal lines, for pixels that cannot be the sky, for what the
-# result rests on, and for a blur.
-NO_SEARCHES = {
-    "dampwing.spectra.binning.steps.find_metals": lambda *_: None,
-    "dampwing.spectra.cleaning.steps.find_fills": lambda part: np.zeros(len(part), bool),
-    "dampwing.spectra.cleaning.steps.find_spikes": lambda parts, _: [
-        np.zeros(len(part), bool) for part in parts
-    ],
-    "dampwing.inference.fitting.PRECISIONS": WEIGHTED,
-    "dampwing.inference.fitting.influence_of": lambda *_: (None, []),
-    "dampwing.inference.fitting.blur_warnings": lambda _: [],
+SEED = 5_231
+MOCKED = {"sharp": "X-shooter", "medium": "G140M"}  # the instrument of each kind of mock
+LABELS = {
+    **{kind: f"mocks at R = {INSTRUMENTS[name]['resolution']}" for kind, name in MOCKED.items()},
+    "j1342": "J1342's four exposures",
 }
+Z_ERRORS = {"exact": 0.0, "cii": 0.0014, "mgii": 0.013}  # 0, 50 and 450 km/s at J1342's redshift
+PAPER_DRAWS = 4 * (1000 + 1000)  # four chains, with their warm-up
+
+Request = tuple[list[str], dict[str, float]]  # a spectrum's files, and the keywords of its fit
+Timer = Callable[[Request], float]
 
 
-def release():
-    """The folder to import it from. It is built once, with its kernel."""
-    if not (target := CACHE / f"release-{RELEASE}").is_dir():
-        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
-        subprocess.run([*install, target, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
-    return target
+def exposures() -> list[str]:
+    """The files of J1342's four exposures."""
+    return [str(fetch(name)) for name in manifest() if name.startswith("j1342/")]
 
 
-def write_spectra(folder, count):
-    paths = [folder / f"{index}.txt" for index in range(count)]
-    each = mocks(sightlines(count, 31), 31, resolution=3000, pixel=PIXEL)
-    for path, one in zip(paths, (mock.spectrum for mock in each), strict=True):
-        np.savetxt(path, np.column_stack([one.wave, one.flux, one.sigma]), header="wave flux sigma")
-    return paths
+def write_mocks(folder: Path, kind: str, count: int) -> list[Request]:
+    """Write mocks of one kind as text, which holds no resolution, so each fit is told it."""
+    instrument, requests = INSTRUMENTS[MOCKED[kind]], []
+    for number, mock in enumerate(mocks(sightlines(count, SEED), SEED, **instrument)):
+        spectrum, path = mock.spectrum, folder / f"{kind}-{number}.txt"
+        columns = np.column_stack([spectrum.wave, spectrum.flux, spectrum.sigma])
+        np.savetxt(path, columns[~spectrum.mask], header="wave flux sigma")
+        requests.append(([str(path)], J1342 | {"resolution": instrument["resolution"]}))
+    return requests
 
 
-def alternating_fits(paths, turns=2):
-    """The median over spectra of each one's least time. The versions take turns at each."""
-    versions = {
-        "release": (release(), "with"),
-        "now": (ROOT / "src", "with"),
-        "uncompiled": (ROOT / "src", "without"),
-    }
-    with ExitStack() as stack:
-        workers = {}
-        for name, (source, kernel) in versions.items():
-            command = [sys.executable, "-P", warm_fits.__file__, *map(str, J1342.values()), kernel]
-            settings = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-            workers[name] = stack.enter_context(subprocess.Popen(command, env=settings, **pipes))
+@contextmanager
+def timer(source: Path, kernel: str = "with") -> Iterator[Timer]:
+    """A function that gives a fit's CPU seconds, in a process that imports from `source`."""
+    with subprocess.Popen(
+        [sys.executable, "-P", warm_fits.__file__, kernel],
+        env=os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as worker:
 
-        def fit(worker, path):
-            print(path, file=worker.stdin, flush=True)
-            binned, file = map(float, worker.stdout.readline().split())
-            return binned, file
+        def seconds(request: Request) -> float:
+            print(json.dumps(request), file=worker.stdin, flush=True)
+            return float(worker.stdout.readline())
 
-        times = [[[fit(w, path) for w in workers.values()] for path in paths] for _ in range(turns)]
-    medians = np.median(np.min(times, axis=0), axis=0)
-    return {n: {"binned": t[0], "file": t[1]} for n, t in zip(versions, medians, strict=True)}
+        yield seconds
 
 
-def cost_of_searches(paths, turns=3):
-    """The median over spectra of the least time of a fit from a file, over that without them."""
-
-    def seconds(path, stand_ins):
-        with ExitStack() as stack:
-            for name, stand_in in stand_ins.items():
-                stack.enter_context(patch(name, stand_in))
-            return warm_fits.seconds(
-                lambda: dampwing.fit(dampwing.read_spectrum(path), **J1342).summary()
-            )
-
-    keep_freed_memory()  # as the command does
-    with threadpool_limits(1):
-        times = [[(seconds(p, {}), seconds(p, NO_SEARCHES)) for p in paths] for _ in range(turns)]
-    return np.median(np.divide(*np.min(times, axis=0).T))
+def in_turns(
+    timers: dict[str, Timer], requests: list[Request], z_err: float, turns: int
+) -> dict[str, float]:
+    """Each timer's median, over the spectra, of a fit's least time. They take turns at each."""
+    times = [
+        [seconds((files, keywords | {"z_err": z_err})) for seconds in timers.values()]
+        for files, keywords in turns * requests
+    ]
+    least = np.reshape(times, (turns, len(requests), len(timers))).min(axis=0)
+    return dict(zip(timers, np.median(least, axis=0).tolist(), strict=True))
 
 
-def paper_likelihood(sampler, draws):
+def public_fits(folder: Path, count: int, turns: int) -> dict[str, Any]:
+    """The times by kind of spectrum, redshift error and version, and one pair for the kernel."""
+    spectra = {kind: write_mocks(folder, kind, count) for kind in MOCKED}
+    spectra["j1342"] = [(exposures(), J1342)]
+    with timer(ROOT / "src") as now:
+        with timer(installed("0.2.0")) as release:
+            versions = {"now": now, "release": release}
+            fits = {
+                kind: {name: in_turns(versions, some, dz, turns) for name, dz in Z_ERRORS.items()}
+                for kind, some in spectra.items()
+            }
+        with timer(ROOT / "src", "without") as uncompiled:
+            kernel = in_turns({"with": now, "without": uncompiled}, spectra["sharp"], 0.0, turns)
+    return {"fits": fits, "kernel": kernel}
+
+
+def paper_likelihood(sampler: str, draws: int) -> dict[str, Any]:
     """A NUTS run's diagnostics, and what a gradient took after its warm-up.
 
     The time is the lesser of wall and CPU, so that neither other jobs nor idle threads add to it.
     """
-    sky = sightlines(1, 31, physics="paper")
-    (mock,) = mocks(sky, 31, resolution=3000, folds=paper_folds(), absorber="none")
+    (sightline,) = sightlines(1, SEED, physics="paper")
+    mock = observe(sightline, SEED, absorber="none", folds=paper_folds(), telescope="space")
     marks = []
 
-    def progress(done):
+    def progress(done: float) -> None:
         if done >= 0.5:
             marks.append((done, time.perf_counter(), time.process_time()))
 
@@ -119,9 +119,9 @@ def paper_likelihood(sampler, draws):
     return run | {"gradient_seconds": min(seconds) / gradients}
 
 
-def commands(folder):
-    exposures = [fetch(name) for name in manifest() if name.startswith("j1342/")]
-    j1342 = ("fit", *exposures, "--z", J1342["z"], "--abs-mag", J1342["abs_mag"])
+def commands(folder: Path) -> dict[str, dict[str, float]]:
+    """The least time and the most memory of `dampwing fit` on J1342, without and with plots."""
+    j1342 = ("fit", *exposures(), "--z", J1342["z"], "--abs-mag", J1342["abs_mag"])
     found = {}
     for name, line in {"j1342": j1342, "plots": (*j1342, "--out", folder)}.items():
         runs = [timed(*line)[0] for _ in range(3)]
@@ -132,45 +132,56 @@ def commands(folder):
     return found
 
 
-def measure(spectra=16, dense_draws=40, structured_draws=500):
+def measure(
+    spectra: int = 7, turns: int = 3, dense_draws: int = 40, structured_draws: int = 500
+) -> dict[str, Any]:
+    """Time `spectra` mocks of each kind `turns` times, then the command and the paper's method."""
     with tempfile.TemporaryDirectory() as scratch:
-        paths = write_spectra(Path(scratch), spectra)
-        found = {"spectra": spectra, "fits": alternating_fits(paths)}
-        found |= {"searches": cost_of_searches(paths), "commands": commands(scratch)}
+        found = {"spectra": spectra, **public_fits(Path(scratch), spectra, turns)}
+        found["commands"] = commands(Path(scratch))
     found["dense"] = paper_likelihood("nuts-dense", dense_draws)
     # The same posterior, cheaply: a run long enough to adapt says how many gradients a draw needs.
     found["structured"] = paper_likelihood("nuts", structured_draws)
     return found | {"machine": f"{available_cores()} {platform.machine()} core(s)"}
 
 
-def baseline_seconds(found):
+def paper_seconds(found: dict[str, Any]) -> float:
+    """What the paper's method would take for all its draws, scaled from the two shorter runs."""
     gradients = PAPER_DRAWS * found["structured"]["gradients_per_draw"]
     return gradients * found["dense"]["gradient_seconds"]
 
 
-def speed_ratio(found):
-    return f"{round(baseline_seconds(found) / found['fits']['now']['binned'], -2):,.0f}"
+def fit_seconds(found: dict[str, Any]) -> float:
+    """The time that the README quotes: of a sharp spectrum whose redshift is from [C II]."""
+    return found["fits"]["sharp"]["cii"]["now"]
 
 
-def table(found):
-    fits, dense, structured = found["fits"], found["dense"], found["structured"]
-    rows = []
-    for kind, label in (("binned", "from binned pixels"), ("file", "from a file of 3130 pixels")):
-        rows.append((label, *(f"{1e3 * fits[one][kind]:.0f} ms" for one in ("now", "uncompiled"))))
-    header = "one warm fit, CPU time", "with the kernel", "without it"
+def speed_ratio(found: dict[str, Any]) -> float:
+    """How many such fits take as long as one by the paper's method, to the nearest hundred."""
+    return round(paper_seconds(found) / fit_seconds(found), -2)
+
+
+def table(found: dict[str, Any]) -> str:
+    """The section of docs/performance.md on one fit."""
+    header = "`dampwing.fit`, CPU time", "exact z", "z ± 50 km/s ([C II])", "z ± 450 km/s (Mg II)"
+    rows = [
+        (label, *(f"{1e3 * found['fits'][kind][error]['now']:.0f} ms" for error in Z_ERRORS))
+        for kind, label in LABELS.items()
+    ]
+    dense, structured, kernel = found["dense"], found["structured"], found["kernel"]
     plain, plots = found["commands"]["j1342"], found["commands"]["plots"]
     return markdown(header, rows) + (
-        f"\nThese are medians over {found['spectra']} mocks, on one of {found['machine']}. The "
-        "searches for metal lines, suspect pixels and a blur lengthen a fit from a file by "
-        f"{found['searches'] - 1:.0%}. The whole command on J1342's four exposures takes "
-        f"{plain['seconds']:.2f} s and {plain['megabytes']:.0f} MB from a cold start, or "
-        f"{plots['seconds']:.2f} s and {plots['megabytes']:.0f} MB with `--out` and its plots.\n\n"
-        f"The paper's method would take {baseline_seconds(found):.0f} s, which is "
-        f"{speed_ratio(found)} fits from binned pixels. That time is scaled from shorter runs: "
-        f"{PAPER_DRAWS} draws, at the {structured['gradients_per_draw']:.1f} gradients a draw of a "
-        f"run of {structured['draws']} draws a chain, and the "
-        f"{1e3 * dense['gradient_seconds']:.1f} ms that a dense gradient took in a run of "
-        f"{dense['draws']}. It leaves out compiling. "
+        f"\nThe mocks' times are medians over {found['spectra']}, on one of {found['machine']}. "
+        f"Without the kernel a fit takes {kernel['without'] / kernel['with']:.1f} times as long. "
+        f"The whole command on J1342's four exposures takes {plain['seconds']:.2f} s and "
+        f"{plain['megabytes']:.0f} MB from a cold start, or {plots['seconds']:.2f} s and "
+        f"{plots['megabytes']:.0f} MB with `--out` and its plots.\n\n"
+        f"The paper's method would take {paper_seconds(found):.0f} s, which is "
+        f"{speed_ratio(found):,.0f} fits of the first row with a [C II] redshift. That time is "
+        f"scaled from shorter runs: {PAPER_DRAWS} draws, at the "
+        f"{structured['gradients_per_draw']:.1f} gradients a draw of a run of "
+        f"{structured['draws']} draws a chain, and the {1e3 * dense['gradient_seconds']:.1f} ms "
+        f"that a dense gradient took in a run of {dense['draws']}. It leaves out compiling. "
         "The structured form of the same likelihood takes "
         f"{1e3 * structured['gradient_seconds']:.2f} ms a gradient.\n"
     )

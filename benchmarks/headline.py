@@ -44,9 +44,10 @@ def errors(found: dict[str, Any]) -> str:
 
 def timing(found: dict[str, Any]) -> str:
     return (
-        f"- **Speed.** A fit takes {1e3 * found['fits']['now']['binned']:.0f} ms, "
-        f"{speed.speed_ratio(found)} times less than the paper's method on the same machine. The "
-        f"whole command takes {found['commands']['j1342']['seconds']:.1f} s without plots.\n"
+        f"- **Speed.** `dampwing.fit` on an X-shooter spectrum takes "
+        f"{1e3 * speed.fit_seconds(found):.0f} ms, {speed.speed_ratio(found):,.0f} times less than "
+        "the paper's method on the same machine, whose time is scaled from shorter runs. The whole "
+        f"command takes {found['commands']['j1342']['seconds']:.1f} s without plots.\n"
     )
 
 

@@ -1,18 +1,21 @@
 """The recorded benchmarks, against their aims."""
 
+import pytest
+
 from benchmarks import catalog, fit
 from validation.verdicts import missed
 
 
-@missed("1.4 times its time")
-def test_a_fit_is_no_slower_than_release_0_2_0():
-    fits = fit.RECORD.load()["fits"]
-    assert fits["now"]["binned"] <= fits["release"]["binned"]
+@missed("it is slower, since it has more components, hypotheses and searches")
+@pytest.mark.parametrize("z_error", fit.Z_ERRORS)
+def test_the_public_fit_is_no_slower_than_release_0_2_0(z_error):
+    times = [by_error[z_error] for by_error in fit.RECORD.load()["fits"].values()]
+    assert max(one["now"] / one["release"] for one in times) <= 1
 
 
-@missed("a quarter, most of it each pixel's pull and the trial of a blur")
-def test_the_searches_add_at_most_a_fifth():
-    assert fit.RECORD.load()["searches"] <= 1.2
+@missed("it is under a third of that")
+def test_the_public_fit_is_30_000_times_faster_than_the_papers_method():
+    assert fit.speed_ratio(fit.RECORD.load()) >= 30_000
 
 
 def test_combining_is_linear_in_the_number_of_fits():
