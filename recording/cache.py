@@ -1,6 +1,5 @@
 """Intermediate results, kept on disk so that a killed measurement resumes, and their CPU cost."""
 
-import json
 import os
 import pickle
 from collections.abc import Callable, Iterator
@@ -11,9 +10,9 @@ from typing import Any
 
 from filelock import FileLock
 
-from dampwing.storage import atomic_path, write_json, write_text
+from dampwing.storage import atomic_path
 from recording.code import file_of
-from recording.dependencies import changed, flattened, stamp
+from recording.dependencies import changed, stamp
 from recording.places import CACHE
 
 _ledgers: list[dict[str, float]] = []  # one for each piece of work under way
@@ -83,23 +82,3 @@ def _read(path: Path, function: Callable, depends_on: Any) -> tuple | None:
             return None if stale else pickle.load(stream)
     except (FileNotFoundError, EOFError, pickle.UnpicklingError, ImportError, AttributeError):
         return None  # never made, damaged, or of a class that has moved
-
-
-def kept_file(write: Callable, depends_on: Any, **options: Any) -> Path:
-    """The HDF5 file that `write(path, **options)` makes, written once while `depends_on` holds."""
-    # The file is named after the stamp that it was begun under, so that a killed run is taken up
-    # by the same simulator only, and a change within a probe's tolerance costs nothing.
-    begun, needs = CACHE / f"{key_of(write, **options)}.json", flattened(depends_on)
-    with lock(begun.stem):
-        then = json.loads(begun.read_text("utf-8")) if begun.is_file() else {}
-        if not begun.is_file() or not all(one.matches(then.get(one.name)) for one in needs):
-            write_json(begun, then := {one.name: one.state for one in needs})
-        path = CACHE / f"{key_of(write, json.dumps(then), **options)}.h5"
-        done = path.with_suffix(".seconds")
-        if not (path.is_file() and done.is_file()):
-            with ledger(path.stem) as costs:
-                write(path, **options)
-            write_text(done, str(costs[path.stem]))
-    if _ledgers:
-        _ledgers[-1][path.stem] = float(done.read_text("utf-8"))
-    return path

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from recording import Behaviour, Stale, cache, code, discovery, places
+from recording import Stale, cache, code, discovery, places
 from recording.__main__ import main
 
 HELPER = """
@@ -224,32 +224,17 @@ def test_a_step_that_two_want_at_once_is_made_once(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "CACHE", tmp_path)
     made = []
 
-    def write(path):
-        made.append(path)
+    @cache.cached()
+    def step():
+        made.append("step")
         time.sleep(0.2)
-        path.touch()
+        return 7
 
     with ThreadPoolExecutor(2) as pool:
-        paths = list(pool.map(lambda _: cache.kept_file(write, ()), range(2)))
-    assert paths == 2 * made
+        assert list(pool.map(lambda _: step(), range(2))) == [7, 7]
+    assert made == ["step"]
 
 
 def test_an_unknown_name_is_refused(project, capsys):
     assert project.run("frist", status=2) == []
     assert "there are first, other" in capsys.readouterr().err
-
-
-def test_a_file_is_kept_while_its_maker_behaves_the_same(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "CACHE", tmp_path)
-
-    def kept(behaviour, runs=1):
-        def write(path, runs):
-            path.write_text(f"{runs} at {behaviour}")
-
-        return cache.kept_file(
-            write, Behaviour("maker", lambda: [behaviour]), runs=runs
-        ).read_text()
-
-    assert kept(0.5) == kept(0.5001) == "1 at 0.5"
-    assert kept(0.5, runs=2) == "2 at 0.5"
-    assert kept(0.6) == "1 at 0.6"

@@ -66,7 +66,7 @@ def observed_profile(fit: Fit) -> Profile | None:
     continuum = np.interp(spectrum.velocity, spectrum.grid.velocity, continuum)
     flux, sigma = np.where(good, [flux[used], spectrum.sigma[used]], 0.0) / continuum[used]
     rows = np.flatnonzero(used)
-    correlation = replace(spectrum, sigma=np.ones(len(used))).covariance(rows)
+    correlation = replace(spectrum, sigma=np.ones(len(spectrum.sigma))).covariance(rows)
     sigma = np.sqrt((average * sigma @ correlation * (average * sigma)).sum(axis=1))
     whole = (average @ good > 0.999) & (sigma < NOISIEST)
     z_err, physics = contents.details["z_err"], contents.details.get("physics") or "sky"
