@@ -37,14 +37,14 @@ def test_coarsening_averages_each_components_mean_and_covariance():
     ("pixel", "options", "grid"),
     [
         (50, {}, FINE),
-        (200, {}, PAPER),
+        (200, {}, FINE),
         (200, {"resolution": 1400}, FINE),
-        (50, {"resolution": 900}, PAPER),
+        (50, {"resolution": 900}, FINE),
         (50, {"likelihood": "gaussian"}, PAPER),
         (200, {"transmission_model": SHIPPED / "transmission.h5"}, FINE),
     ],
 )
-def test_fine_pixels_are_used_where_the_data_resolve_them(pixel, options, grid):
+def test_only_the_papers_gaussian_takes_the_papers_pixels(pixel, options, grid):
     spectrum = make_mock(pixel=pixel).spectrum
     spectrum = dampwing.Spectrum(spectrum.wave, spectrum.flux, spectrum.sigma)  # of unknown R
     fit = dampwing.fit(spectrum, **QUASAR, **options)

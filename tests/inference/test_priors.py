@@ -80,7 +80,7 @@ def test_a_prior_is_kept_replaced_stored_and_plotted(fit, tmp_path):
     again = dampwing.Fit.load(tmp_path / "fit.h5")
     assert again.summary() == json.loads(json.dumps(summary))
     np.testing.assert_array_equal(again.draws.theta, both.draws.theta)
-    assert "fixed" in dampwing.plot_posterior(again).axes[0].get_title(loc="left")
+    assert any("fixed" in ax.get_title(loc="left") for ax in dampwing.plot_posterior(again).axes)
     assert "0.20" in again._repr_html_()
 
 

@@ -3,6 +3,7 @@ import pytest
 
 import dampwing
 from dampwing.inference.redshift import Redshift
+from dampwing.inference.result import contents_of
 from dampwing.units import C_KMS
 from tests.quasars import QUASAR, make_mock
 
@@ -52,3 +53,16 @@ def test_a_line_gives_its_offset_and_its_scatter():
     assert not any("taken as exact" in note for note in (*found["notes"], *by_hand["notes"]))
     with pytest.raises(dampwing.DampwingError, match="z_from must be one of cii, co"):
         dampwing.fit(spectrum, z_from="halpha", **given)
+
+
+@pytest.mark.parametrize(("line", "displaced"), [("cii", False), ("co", True), ("mgii", True)])
+def test_the_model_already_holds_the_error_of_a_c_ii_redshift(line, displaced):
+    fit = dampwing.fit(make_mock().spectrum, **QUASAR, z_from=line)
+    assert (len(contents_of(fit).drawer.solution.components.mixture.offsets) > 1) == displaced
+    assert fit.summary()["z_fit"]["lo95"] < fit.z < fit.summary()["z_fit"]["hi95"]
+
+
+@pytest.mark.parametrize("sigma", [100.0, 150.0, 450.0])
+def test_displacements_make_up_only_what_the_models_jitter_lacks(sigma):
+    offsets, weights = Redshift(7.0, 8 * sigma / C_KMS, 7.0).offsets(250.0, 50.0)
+    assert np.sqrt(weights @ offsets**2 + 50.0**2) == pytest.approx(sigma, rel=0.02)

@@ -6,13 +6,14 @@ from dampwing.models.nodes import hat_weights, node_prior
 from dampwing.models.transmission import load_transmission_model
 
 
-def plain_weights(model, z, abs_mag, depth):
+def plain_weights(model, z, abs_mag, depth, light_curve):
     """(x_HI, log t_Q, components): one softmax for every setting, and nothing skipped."""
     scaling, universes = network.Scaling(model.z_range, model.abs_mag_range), model.universes
     cells = universes.cells
     features = network.x_hi_features(model.x_hi) if cells is None else cells.features
     inputs = scaling.inputs(features[:, None], model.lifetimes, z, abs_mag)
-    inputs = np.pad(inputs, ((0, 0), (0, 0), (0, 1)), constant_values=2 * depth)
+    for value in (*(name == light_curve for name in model.light_curves[1:]), depth):
+        inputs = np.pad(inputs, ((0, 0), (0, 0), (0, 1)), constant_values=2 * value)
     logits, weights = network.logits(model.layers, inputs), 0.0
     for node, prior in zip(universes.nodes, universes.prior, strict=True):
         tilt = 0.0
@@ -24,12 +25,16 @@ def plain_weights(model, z, abs_mag, depth):
 
 
 @pytest.mark.parametrize(
-    ("physics", "z", "abs_mag", "depth"),
-    [("sky", 7.54, -26.8, 0.0), ("sky", 5.7, -29, 0.8), ("paper", 8.5, -24, 0.3)],
+    ("physics", "z", "abs_mag", "depth", "light_curve"),
+    [
+        ("sky", 7.54, -26.8, 0.0, "steady"),
+        ("sky", 5.7, -29, 0.8, "episodic"),
+        ("paper", 8.5, -24, 0.3, "steady"),
+    ],
 )
-def test_the_factorised_weights_are_the_networks(physics, z, abs_mag, depth):
-    model = load_transmission_model(physics=physics)
-    exact, mixture = plain_weights(model, z, abs_mag, depth), model.at(z, abs_mag, depth)
+def test_the_factorised_weights_are_the_networks(physics, z, abs_mag, depth, light_curve):
+    model, quasar = load_transmission_model(physics=physics), (z, abs_mag, depth, light_curve)
+    exact, mixture = plain_weights(model, *quasar), model.at(*quasar)
     exact = exact.reshape(-1, exact.shape[-1])
     assert np.abs(mixture.weights - exact).sum(axis=1).max() < 1e-4
     marginal = node_prior(model.x_hi, model.log_tq).ravel() @ exact

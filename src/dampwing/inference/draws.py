@@ -13,6 +13,7 @@ from dampwing.inference.closed_form.solution import Solution
 from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.priors import Priors
 from dampwing.inference.problem import Problem
+from dampwing.models.profiles import forest_variance
 from dampwing.units import Array
 
 SPECTRUM_DRAWS = 400  # they fix the ends of a 68% band to under a tenth of its half-width
@@ -124,7 +125,7 @@ def draw_spectra(
     own units, and include any narrow core.
     """
     problem, hypotheses = components.problem, components.hypotheses
-    unknowns, coordinates, *_ = components.condition(index, rng)
+    unknowns, coordinates, zero_level = components.condition(index, rng)
     continuum = continua_of(problem, components.red, unknowns) * problem.scale
     hypothesis, _ = components.split(index)
     factor = hypotheses.absorber_transmission[hypothesis]  # a_h, and then a_h times t
@@ -132,7 +133,33 @@ def draw_spectra(
     for j, basis in enumerate(bases):
         rows = hypotheses.offset[hypothesis] == j if len(bases) > 1 else slice(None)
         factor[rows] *= 1 - coordinates[rows] @ basis.T
-    return unknowns, continuum * hypotheses.core_factor(hypothesis), continuum * factor
+    absorbed = with_forest_error(problem, continuum * factor, zero_level, rng)
+    return unknowns, continuum * hypotheses.core_factor(hypothesis), absorbed
+
+
+def with_forest_error(
+    problem: Problem, absorbed: Array, zero_level: Array, rng: np.random.Generator
+) -> Array:
+    """Draws of the absorbed flux, (draws, pixels), each plus a draw of the forest's allowed error.
+
+    That error is drawn given the data, so that the model follows a deep forest to within its noise.
+    `zero_level`, (draws, 2) or (2,), is in the units of the problem's rows.
+    """
+    near = problem.near
+    if not problem.forest_error or not len(near.flux):
+        return absorbed
+    light = absorbed[:, near.pixels] / problem.scale
+    variance = forest_variance(problem.grid, problem.forest_error)[near.pixels]
+    sigma = np.sqrt(variance * np.mean(light**2, axis=0))  # one for all draws, to factorise once
+    design = near.observe(np.diag(sigma))
+    noise = np.diag(near.variance) + (0 if near.coupling is None else near.coupling)
+    weighted = np.linalg.solve(noise, design.T)
+    root = np.linalg.inv(np.linalg.cholesky(np.eye(len(sigma)) + design @ weighted))
+    residual = near.flux - zero_level @ near.zero - near.observe(light)
+    errors = (residual @ weighted @ root.T + rng.standard_normal(light.shape)) @ root
+    absorbed = absorbed.copy()
+    absorbed[:, near.pixels] += problem.scale * sigma * errors
+    return absorbed
 
 
 def spread_over(draws: int) -> Array:

@@ -1,33 +1,49 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import dampwing
 from dampwing.inference.absorbers import choose_absorbers
 from dampwing.inference.closed_form.solution import PAIRS, solve
-from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.redshift import Redshift
 from dampwing.models.continuum import paper_continuum_model
 from dampwing.units import C_KMS
-from tests.quasars import make_mock, problem_of
+from tests.quasars import QUASAR, make_mock, problem_of, seen_at
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_rough_odds_for_the_unlikely_pairs_leave_the_posterior_alone(seed):
-    problem, mixture = problem_of(make_mock(seed, x_hi=seed / 3, log_tq=8 - 1.5 * seed))
-    absorbers = choose_absorbers("marginalise", 7.5)
-    some, every = (solve(problem, mixture, absorbers, pairs=count) for count in (PAIRS, 20_000))
-    assert len(some.index) == PAIRS < len(every.index)
-    medians = [
-        GridPosterior(mixture.x_hi, mixture.log_tq, one.log_likelihood_grid()).quantiles(
-            "x_hi", 0.5
-        )
-        for one in (some, every)
-    ]
-    assert medians[0] == pytest.approx(medians[1], abs=0.01)
-    assert some.log_evidence == pytest.approx(every.log_evidence, abs=0.05)
+@cache
+def chosen_and_all(seed, absorber):
+    """A fit's solution, and the one that evaluates every pair."""
+    mock = make_mock(seed, x_hi=seed / 5, log_tq=8 - seed, fine=seed % 2 == 1)
+    given = *problem_of(mock), choose_absorbers(absorber, 7.5)
+    chosen, every = solve(*given), solve(*given, pairs=10**6)
+    assert len(chosen.index) <= PAIRS and len(every.index) == every.posterior.size
+    return [(one.grid_posterior, one.log_evidence) for one in (chosen, every)]
+
+
+DIFFUSE = pytest.mark.xfail(
+    reason="it reaches 0.01, where 1% of the posterior is spread over thousands of pairs with DLAs",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+@pytest.mark.parametrize("absorber", ["none", pytest.param("marginalise", marks=DIFFUSE)])
+def test_leaving_out_the_unlikely_pairs_keeps_the_total_variation_small(absorber):
+    for seed in range(6):
+        chosen, every = (grid.node_mass for grid, _ in chosen_and_all(seed, absorber))
+        assert 0.5 * np.abs(chosen / chosen.sum() - every / every.sum()).sum() < 0.003
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_leaving_them_out_keeps_the_median_and_the_evidence(seed):
+    (chosen, evidence), (every, whole) = chosen_and_all(seed, "marginalise")
+    assert chosen.quantiles("x_hi", 0.5) == pytest.approx(every.quantiles("x_hi", 0.5), abs=0.01)
+    assert evidence == pytest.approx(whole, abs=0.05)
 
 
 @pytest.mark.parametrize(("seed", "z_err"), [(0, 0.0), (1, 0.0), (2, 0.01)])
@@ -73,6 +89,13 @@ def test_draws_scatter_about_the_conditional_mean_and_follow_the_data():
     good = mock.binned.good
     pulls = ((mock.fit().draws.model - mock.binned.flux) / mock.binned.sigma)[:, good]
     assert 0.7 < np.mean(pulls**2) < 1.6
+
+
+@pytest.mark.parametrize("resolution", [8000, 700])
+def test_the_model_follows_a_deep_forest_to_within_its_noise(resolution):
+    data = dampwing.fit(seen_at(resolution, snr=100, log_tq=7.0), **QUASAR).data
+    forest = data[data["used"] & (data["rest"] < 1220)]
+    assert np.abs((forest["flux"] - forest["model"]) / forest["sigma"]).max() < 4
 
 
 def test_continuum_draws_hold_the_truth_as_often_as_they_say():

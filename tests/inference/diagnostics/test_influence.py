@@ -18,11 +18,6 @@ def without(mock, pixel):
     return replace(mock, binned=replace(mock.binned, good=good))
 
 
-@pytest.mark.xfail(
-    reason="2 of 15 pulls are several times too large: 0.051 for a refit's 0.009, at a strong Lyα",
-    raises=AssertionError,
-    strict=True,
-)
 def test_each_pull_is_what_a_fit_without_that_pixel_gives():
     pairs = []
     for seed in range(3):
@@ -87,11 +82,18 @@ def test_each_check_is_the_fit_that_it_names(tmp_path):
         "red side alone": dampwing.fit(spectrum, masks=[(1, 1.00167 * lya)], **options),
         "without exposure1.txt": dampwing.fit(dampwing.read_spectrum(*paths[::2]), **options),
         "without an absorber": dampwing.fit(spectrum, absorber="none", **options),
+        "episodic light curve": dampwing.fit(spectrum, light_curve="episodic", **options),
         "at z = 7.5453": dampwing.fit(spectrum, **QUASAR | {"z": 7.5453}),
     }
     for name, other in others.items():
         assert checks[name]["x_hi"]["median"] == pytest.approx(median(other), abs=0.02), name
-    assert len(checks) == 13
+    assert set(checks) - {"without a narrow core"} == {
+        *others,
+        *(f"without exposure{n}.txt" for n in (0, 2)),
+        *(f"{name} topology" for name in ("faint", "fiducial", "bright")),
+        "with an absorber",
+        "at z = 7.5373",
+    }
     assert checks["with an absorber"]["x_hi"]["median"] < median(others["without an absorber"])
     assert median(fit) == pytest.approx(
         np.mean([checks[f"{name} topology"]["x_hi"]["median"] for name in ("faint", "bright")]),

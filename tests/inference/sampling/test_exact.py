@@ -26,12 +26,16 @@ unknowns_of, value = jax.jit(Model.unknowns), jax.jit(potential)
 
 @cache
 def solved(prism=False):
-    """With all that the exact model must hold: an absorber, offsets, a zero level and masks."""
+    """With all that the exact model must hold: an absorber, offsets, a zero level and masks.
+
+    Unless it is a prism's, the noise is correlated.
+    """
     mock = make_mock()
     binned = replace(mock.binned, flux=mock.binned.flux + 0.05 * np.median(mock.binned.flux))
     good = binned.good & (np.arange(len(binned.good)) % 9 > 0)
     binned = through_a_prism(binned) if prism else replace(binned, good=good)
     problem, mixture = problem_of(mock, binned)
+    assert (problem.near.coupling is None) == prism
     mixture = mixture.displaced(np.array([-500.0, 0.0, 500.0]), np.array([0.3, 0.4, 0.3]))
     return solve(problem, mixture, choose_absorbers(7.53, binned.z), pairs=40, own_scatter=True)
 
@@ -45,10 +49,9 @@ def by_definition(components, pair, unknowns):
     response = np.eye(len(absorbed)) if spectrum.response is None else spectrum.response
     seen, good = response[spectrum.good], spectrum.good
     scatter = seen @ (curve.continuum[:, None] * scatter)
-    noise = (spectrum.sigma[good] / problem.scale) ** 2 + seen**2 @ (
-        curve.white * (1 - absorbed) ** 2
-    )
-    covariance = scatter @ scatter.T + ZERO_SIGMA**2 + np.diag(noise)
+    noise = spectrum.covariance(np.flatnonzero(good)) / problem.scale**2
+    noise += np.diag(seen**2 @ (curve.white * (1 - absorbed) ** 2))
+    covariance = scatter @ scatter.T + ZERO_SIGMA**2 + noise
     mean, flux = seen @ (curve.continuum * (1 - absorbed)), spectrum.flux[good] / problem.scale
     return multivariate_normal.logpdf(flux, mean, covariance) - unknowns @ unknowns / 2
 

@@ -36,7 +36,13 @@ def small_case(seed, delta=0.05, scatter=0.08, pixels=4):
     root = scatter * rng.normal(size=(pixels, pixels)) / np.sqrt(pixels)
     transmission = Transmission(np.eye(pixels), mean, root @ root.T)
     flux = true_flux(continuum, transmission, 1, rng)[0] + 0.1 * rng.normal(size=pixels)
-    return Data(flux, np.full(pixels, 0.01), np.ones(pixels), None), continuum, transmission
+    data = Data(flux, np.full(pixels, 0.01), np.ones(pixels), None, None)
+    return data, continuum, transmission
+
+
+def neighbours(pixels):
+    """A covariance between neighbouring pixels, of 0.4 times `small_case`'s variance."""
+    return 0.004 * (np.eye(pixels, k=1) + np.eye(pixels, k=-1))
 
 
 def true_flux(continuum, transmission, count, rng):
@@ -59,8 +65,8 @@ def test_closed_form_equals_monte_carlo_marginalisation_to_first_order(seed):
     assert abs(found - exact) < 0.05 * (1 + chi2)
 
 
-@given(seeds, st.booleans())
-def test_closed_form_is_exact_when_one_factor_is_known(seed, continuum_known):
+@given(seeds, st.booleans(), st.booleans())
+def test_closed_form_is_exact_when_one_factor_is_known(seed, continuum_known, correlated):
     known = {"delta" if continuum_known else "scatter": 0.0}
     data, continuum, transmission = small_case(seed, **known)
     # The flux is then linear in the one Gaussian that is left.
@@ -70,22 +76,27 @@ def test_closed_form_is_exact_when_one_factor_is_known(seed, continuum_known):
         scale = continuum.smooth * (1 - transmission.mean)
         covariance = continuum.factor.T @ continuum.factor + np.diag(continuum.white)
     covariance = np.diag(data.variance) + covariance * np.outer(scale, scale)
+    if correlated:
+        data = replace(data, coupling=neighbours(3), near=3)
+        covariance[:3, :3] += neighbours(3)
     mean = (1 - transmission.mean) * continuum.mean
     exact = multivariate_normal.logpdf(data.flux, mean, covariance)
     assert dense(data, continuum, transmission) == pytest.approx(exact, abs=1e-9)
 
 
 @settings(max_examples=10)
-@given(seeds, st.booleans())
-def test_structured_form_equals_dense_with_its_gradient(seed, blurred):
+@given(seeds, st.booleans(), st.booleans())
+def test_structured_form_equals_dense_with_its_gradient(seed, blurred, correlated):
     data, continuum, transmission = small_case(seed, pixels=12)
     rng = np.random.default_rng(seed)
     basis = np.eye(12) + 0.1 * rng.normal(size=(12, 12))
     basis[5:] = np.outer(np.linspace(1, 0.2, 7), basis[5])
     keep = rng.random(12) > 0.2
     response = np.triu(np.tril(rng.uniform(0.1, 0.3, (12, 12)), 2), -2) if blurred else None
+    near = 5 + 2 * blurred
+    coupling = neighbours(near) * np.outer(*[keep[:near]] * 2) if correlated else None
     data = Data(
-        data.flux * keep, np.where(keep, data.variance, 1), keep * 1.0, response, 5 + 2 * blurred
+        data.flux * keep, np.where(keep, data.variance, 1), keep * 1.0, response, coupling, near
     )
     arguments = data, continuum, transmission._replace(basis=basis)
     results = dense_gradient(*arguments), structured_gradient(*arguments)
@@ -99,9 +110,9 @@ def test_structured_form_equals_dense_with_its_gradient(seed, blurred):
 def test_a_masked_pixel_is_as_good_as_absent(seed):
     data, continuum, transmission = small_case(seed)
     keep = np.arange(4) > 0
-    masked = Data(data.flux * keep, np.where(keep, data.variance, 1), keep * 1.0, None)
+    masked = Data(data.flux * keep, np.where(keep, data.variance, 1), keep * 1.0, None, None)
     shorter = (
-        Data(data.flux[1:], data.variance[1:], data.keep[1:], None),
+        Data(data.flux[1:], data.variance[1:], data.keep[1:], None, None),
         Continuum(*(part[..., 1:] for part in continuum)),
         transmission._replace(basis=transmission.basis[1:]),
     )
@@ -135,6 +146,7 @@ def through_a_prism(binned):
         sigma=np.full(len(response), 0.05),
         good=np.arange(len(response)) != 2,
         response=response,
+        correlation=None,
     )
 
 

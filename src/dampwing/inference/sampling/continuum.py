@@ -7,6 +7,7 @@ import numpy as np
 
 from dampwing.inference.problem import Problem
 from dampwing.models.continuum import WHITE_PIXEL
+from dampwing.models.profiles import forest_variance
 
 
 class Continuum(NamedTuple):
@@ -29,6 +30,7 @@ class Curves(NamedTuple):
     floor: Any
     modes: tuple[Any, Any, Any]  # of ξ, δ and the broad band
     calibration: Any  # (modes, the spectrum's pixels)
+    forest: Any  # (the spectrum's pixels,): the fractional variance of the forest's allowed error
 
     @classmethod
     def of(cls, problem: Problem) -> "Curves":
@@ -46,6 +48,7 @@ class Curves(NamedTuple):
             None if model.floor is None else sums(model.floor),
             (sums(model.basis), sums(model.residual_factor * problem.spread**0.5), sums(broad)),
             np.zeros((0, len(problem.grid))) if calibration is None else calibration,
+            forest_variance(problem.grid, problem.forest_error),
         )
 
     def at(self, unknowns: Any) -> Continuum:
@@ -74,4 +77,4 @@ class Curves(NamedTuple):
             factor *= lines / (floor + lines)
         factor = jnp.vstack([factor, broad_band, self.calibration])
         mean = level - smooth * (unknowns[len(eta) :] @ factor)
-        return Continuum(mean, smooth, factor, white / width, level)
+        return Continuum(mean, smooth, factor, white / width + self.forest, level)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dampwing.inference.closed_form.red_side import eta_of
 from dampwing.inference.closed_form.solution import Solution, solve
-from dampwing.inference.draws import Draws, draw_theta, in_flux, spread_over
+from dampwing.inference.draws import Draws, draw_theta, in_flux, spread_over, with_forest_error
 from dampwing.inference.sampling.exact_model import Model, Pair, potential
 from dampwing.inference.sampling.nuts import CHAINS, Sampled, Schedule
 from dampwing.units import Array
@@ -93,6 +93,8 @@ def sample(solution: Solution, schedule: Schedule) -> Sampled:
     normal = rng.standard_normal((len(rows), pairs.model.bases.shape[1] + 2))
     spectra = np.array(_spectra(pairs.model, pairs[places[rows]], unknowns[rows], normal))
     continuum, model = spectra * problem.scale
+    zero_level = solution.probability @ solution.evaluated.zero_level.mean
+    model = with_forest_error(problem, model, zero_level, rng)
     hypothesis, _ = pairs.components.split(pairs.index[places[rows]])
     continuum *= pairs.components.hypotheses.core_factor(hypothesis)
     draws = Draws(theta, in_flux(problem, eta), continuum, model, rows)
