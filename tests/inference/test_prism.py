@@ -5,6 +5,7 @@ import pytest
 from astropy.table import Table
 
 import dampwing
+from dampwing.population.survey import Survey
 from dampwing.spectra.dispersers import disperser_named
 from dampwing.units import C_KMS, LYA
 from tests.quasars import QUASAR, seen_at
@@ -60,3 +61,10 @@ def test_a_prisms_wavelength_error_is_marginalised(monkeypatch):
     marginalised = moves()
     monkeypatch.setattr("dampwing.spectra.binning.line_spread.Blur.wavelength_error", 0.0)
     assert abs(marginalised) < 0.6 * moves()
+
+
+@pytest.mark.parametrize(("name", "warned"), [("PRISM", True), ("G140M", False)])
+def test_a_survey_is_told_that_a_prisms_wavelength_error_may_be_shared(name, warned):
+    fit = dampwing.fit(through(name), **QUASAR)
+    survey = Survey.from_fits(enumerate([fit, fit]), profiles=False)
+    assert ("shared_wavelength_error" in [one.code for one in survey.warnings]) == warned

@@ -20,6 +20,8 @@ from dampwing.units import Array
 
 FLOOR = 1e-12  # relative to a quasar's mean likelihood; it only keeps logarithms finite
 FEWEST_CORED = 3  # 2% of mocks with no core are flagged for one, so fewer may be chance
+# km/s. A shared error this large moves x_HI by about 0.03; a prism's is larger, a grating's less.
+LARGE_WAVELENGTH_ERROR = 100.0
 SAME_RANGE = 0.01  # dex; shipped models' end nodes have differed by 0.001
 
 
@@ -211,12 +213,13 @@ class Survey:
         light_curve: str = STEADY,
     ) -> "Survey":
         """From (name, fit) pairs. Only their grids are kept, and with `profiles` their wings."""
-        quasars, gaussian, otherwise, cored = [], 0, 0, 0
+        quasars, gaussian, otherwise, cored, wavelength_errors = [], 0, 0, 0, []
         for name, fit in fits:
             quasar = Quasar.from_fit(name, fit, topology, light_curve)
             quasars.append(replace(quasar, profile=observed_profile(fit)) if profiles else quasar)
             gaussian += contents_of(fit).details["likelihood"] == "gaussian"
             cored += "narrow_core" in fit.flags
+            wavelength_errors.append(contents_of(fit).details.get("wavelength_error", 0.0))
             otherwise += light_curves_of(fit)[0] != light_curve
         if not quasars:
             raise DampwingError("no fits to combine")
@@ -234,6 +237,13 @@ class Survey:
                 "may read low, by 0.1 to 0.2"
             )
             warnings.append(Caution("narrow_cores", text))
+        if len(large := [one for one in wavelength_errors if one > LARGE_WAVELENGTH_ERROR]) > 1:
+            text = (
+                f"{len(large)} of {len(quasars)} spectra have wavelengths that are uncertain by "
+                f"about {np.median(large):.0f} km/s. Each fit allows for its own error, but one "
+                "that they share does not average away, and can move x_HI by 0.1 or more"
+            )
+            warnings.append(Caution("shared_wavelength_error", text))
         if otherwise and light_curve == STEADY:
             notes.append(
                 f"{otherwise} of {len(quasars)} fits were made with another light curve, but all "
