@@ -40,20 +40,23 @@ class LocalLikelihood:
         cls, model: TransmissionModel, solution: Solution, light_curve: str
     ) -> "LocalLikelihood":
         """The likelihood that a solution under `model` and `light_curve` gives, with the others."""
+        steps = _steps_along_modes(solution)
         others = {
-            name: cls._alone(model, solution.under(name), name)
+            name: cls._alone(model, solution.under(name), name, steps)
             for name in model.light_curves
             if name != light_curve
         }
-        return replace(cls._alone(model, solution, light_curve), others=others)
+        return replace(cls._alone(model, solution, light_curve, steps), others=others)
 
     @classmethod
-    def _alone(cls, model: TransmissionModel, solution: Solution, name: str) -> "LocalLikelihood":
+    def _alone(
+        cls, model: TransmissionModel, solution: Solution, name: str, steps: Array
+    ) -> "LocalLikelihood":
         universes, values = model.universes, solution.local_likelihood
         weights = cast(LocalWeights, solution.components.mixture.weighting)
         values = np.maximum(values / values.max(), 1e-30).astype(np.float32)
         shape = *values.shape[:2], len(universes.background), len(universes.temperature)
-        response = _response(solution, weights)
+        response = _response(solution, weights, steps)
         return cls(model.x_hi, model.lifetimes, universes, values.reshape(shape), response, name)
 
     @property
@@ -153,13 +156,21 @@ class LocalLikelihood:
         return replace(stored_in(group, group.attrs.get("light_curve", STEADY)), others=others)
 
 
-def _response(solution: Solution, weights: LocalWeights) -> Array:
-    """Moving the prior mean of the unknowns by d adds d · E[unknowns | data] to ln L."""
-    components, problem = solution.components, solution.components.problem
-    modes = mean_error_modes(problem.continuum)
+def _steps_along_modes(solution: Solution) -> Array:
+    """(modes, evaluated pairs): the change in each pair's ln L for a step of the mean continuum.
+
+    Moving the prior mean of the unknowns by d adds d · E[unknowns | data] to ln L.
+    """
+    problem = solution.components.problem
     emission = problem.shapes_emission(solution.unknowns.shape[1])
-    each = solution.unknowns[:, emission] @ modes / np.sqrt(problem.spread)
-    each = solution.probability * np.vstack([np.ones(len(each)), each.T])
+    modes = mean_error_modes(problem.continuum) / np.sqrt(problem.spread)
+    return (solution.unknowns[:, emission] @ modes).T
+
+
+def _response(solution: Solution, weights: LocalWeights, steps: Array) -> Array:
+    """(modes, cells, lifetimes): the mean of the pairs' `steps`, given each cell and lifetime."""
+    components = solution.components
+    each = solution.probability * np.vstack([np.ones(steps.shape[1]), steps])
     k, place = np.unique(components.split(solution.index)[1], return_inverse=True)
     share = weights.tilt[k] @ weights.universes.prior / np.exp(components.mixture.log_marginal[k])
     terms = share[:, None] * np.column_stack([np.bincount(place, row) for row in each])

@@ -1,7 +1,7 @@
 """What every path to the posterior shares: the data, the continuum model and the prior on η."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from dampwing.models.continuum import WHITE_PIXEL, BinnedContinuum, ContinuumMod
 from dampwing.models.profiles import count_near, forest_variance
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import Grid
+from dampwing.spectra.pixels import median
 from dampwing.units import Array
 
 NORM_PRIOR_SIGMA = 3.0  # around 1, once the flux is divided by Problem.scale
@@ -24,6 +25,9 @@ ZERO_UNSEEN = 0.01  # the σ that stands in for ZERO_SIGMA when no forest is fit
 OFTEN_BLACK = 3_000.0  # km/s blueward of Lyα, where a typical proximity zone ends
 LEAST_RESPONSE = 1e-4  # a datum that sees less of a pixel does not depend on it
 FILLED_IN = 0.02  # the assumed share of spectra whose forest was replaced by a continuum
+
+# A fit returns to no shift, and to that of its first estimate, several times.
+_on_grid = lru_cache(maxsize=16)(ContinuumModel.on_grid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,7 @@ class Problem:
 
     def continuum_on_grid(self, shift: float) -> BinnedContinuum:
         """The spectrum's errors of calibration join the model's broad-band modes."""
-        binned, calibration = self.continuum.on_grid(self.grid, shift), self.spectrum.calibration
+        binned, calibration = _on_grid(self.continuum, self.grid, shift), self.spectrum.calibration
         if calibration is not None:
             binned = replace(binned, broad_band=np.vstack([binned.broad_band, calibration]))
         return replace(
@@ -92,8 +96,8 @@ class Problem:
         if not red.any():
             raise DampwingError("the spectrum has no usable pixels redward of Lyα")
         shape = np.interp(spectrum.velocity[red], self.continuum.velocity, self.continuum.mean)
-        level = np.median(self._flux[red] / shape)
-        return float(max(level, 0.1 * np.median(spectrum.sigma[red] / shape)))
+        level = median(self._flux[red] / shape)
+        return float(max(level, 0.1 * median(spectrum.sigma[red] / shape)))
 
     @cached_property
     def prior_mean(self) -> Array:
@@ -182,8 +186,9 @@ class Problem:
         pixels = rows = np.flatnonzero(wanted & spectrum.good)
         response = spectrum.response
         if response is not None:
-            pixels = np.flatnonzero((np.abs(response[rows]) > LEAST_RESPONSE).any(axis=0))
-            response = response[np.ix_(rows, pixels)]
+            response = response[rows]
+            pixels = np.flatnonzero((np.abs(response) > LEAST_RESPONSE).any(axis=0))
+            response = response.take(pixels, axis=1)
             if np.array_equal(response, np.eye(len(rows))):
                 response = None
         flux = self._flux[rows] / self.scale

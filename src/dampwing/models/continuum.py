@@ -135,7 +135,7 @@ class ContinuumModel:
         integral = values.take(index, axis=0)
         integral *= (position - index)[:, None]
         integral += sums.take(index, axis=0)
-        rows = np.diff(integral, axis=0).T * (1 / np.diff(position))
+        rows = np.multiply(np.diff(integral, axis=0).T, 1 / np.diff(position), order="C")
         end = 3 + self.n_latent + len(self.residual_factor)
         return BinnedContinuum(
             mean=rows[0],

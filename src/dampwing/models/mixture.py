@@ -82,7 +82,8 @@ class Mixture:
 
     def weights_of(self, components: Array) -> Array:
         """(nodes, the listed components), with the tail."""
-        return (1 - self.tail.sum()) * self.weighting.of(components) + self.tail[components]
+        weights = self.weighting.of(components)
+        return float(1 - self.tail.sum()) * weights + self.tail[components].astype(weights.dtype)
 
     def mix_locally(self, likelihoods: Array) -> Array:
         """From each component's likelihood to that of all that their weights depend on."""
@@ -95,15 +96,16 @@ class Mixture:
 
     def displaced(self, offsets: Array, weights: Array) -> "Mixture":
         """Moved redward by any of `offsets` km/s, with those probabilities."""
-        bases = np.stack([self._displaced_basis(offset) for offset in offsets])
+        near = np.stack([self._displaced_basis(offset) for offset in offsets])
+        bases = wing_extension(self.grid) @ near
         return replace(self, bases=bases, offsets=offsets, offset_weights=weights)
 
     def _displaced_basis(self, velocity: float) -> Array:
-        near = count_near(self.grid)
-        edges = self.grid.edges + velocity
-        edges[0] = min(edges[0], self.grid.edges[0])  # the bluest pixel fills what is uncovered
-        moved = averaging_matrix(edges, self.grid.edges[: near + 2]) @ self.bases[0]
-        return wing_extension(self.grid) @ moved
+        """(near pixels + 1, coordinates): the basis, moved redward by `velocity` km/s."""
+        target, source = self.grid.edges[: count_near(self.grid) + 2], self.grid.edges + velocity
+        source[0] = min(source[0], target[0])  # the bluest pixel fills what is uncovered
+        reach = np.searchsorted(source, target[-1])
+        return averaging_matrix(source[: reach + 1], target) @ self.bases[0, :reach]
 
     def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
         """(draws, pixels): a transmission profile at each of `nodes`, with no outliers."""

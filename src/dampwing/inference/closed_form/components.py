@@ -74,6 +74,11 @@ class Components:
         h, k = self.split(index)
         return self.hypotheses.log_prior[h] + self.mixture.log_marginal[k]
 
+    def log_usage(self, index: Array) -> Array:
+        """`log_prior`, averaged over the light curves."""
+        h, k = self.split(index)
+        return self.hypotheses.log_prior[h] + self.mixture.log_usage[k]
+
     def split(self, index: Array) -> tuple[Array, Array]:
         """The hypothesis and the component of each pair."""
         return np.divmod(index.astype(np.int64), len(self.mixture.means))
@@ -89,37 +94,51 @@ class Components:
         )
 
     def evaluate(self, index: Array, wanted: int = FORM) -> Evaluated:
-        """Under the shared tangent, and for a positive continuum again under each pair's own."""
-        near, (h, k) = self.near, self.split(index)
-        offset, absorber_transmission = (
-            self.hypotheses.offset[h].astype(np.int64),
-            self.absorber_transmission[h],
-        )
-        transmission = absorber_transmission * (
-            1 - _by_offset(self.mixture.means[k], self.bases.mT, offset)
-        )
-        amplitude, transmission[:, -1] = 1 - transmission[:, -1], 1.0
-
-        def terms(sensitivity: Array, level: Array, expected: Array) -> Terms:
-            residuals = np.empty((len(index), 3, len(near.flux)))
-            residuals[:, 0] = near.flux - near.observe(transmission * expected)
-            residuals[:, 0, -1] += amplitude
-            residuals[:, 1:] = near.zero - near.observe(
-                sensitivity[:, None] * near.zero_in_continuum
-            )
-            return Terms(k, offset, sensitivity, absorber_transmission * level, residuals)
-
-        shared = terms(transmission, near.level, near.expected)
+        """The listed pairs, each under its own tangent if the continuum model is a positive one."""
         if self.red.emission is None:
-            return self._evaluated(shared, wanted)
-        first = self._evaluated(shared, WEIGHTED)
-        mean = near.expected - first.zero_level.mean @ near.zero_in_continuum
-        mean += self.continuum_gradient(shared, first.weighted) @ near.covariance
-        change = mean / near.level - 1
+            return self.under_shared_tangent(index, wanted)
+        change = self.continuum_change(self.under_shared_tangent(index, WEIGHTED))
+        return self.under_own_tangents(index, change, wanted)
+
+    def under_shared_tangent(self, index: Array, wanted: int) -> Evaluated:
+        """The listed pairs, with the continuum linear about the red side's one estimate."""
+        return self._evaluated(self._terms(index, 1.0, self.near.level, self.near.expected), wanted)
+
+    def continuum_change(self, shared: Evaluated) -> Array:
+        """(pairs, pixels): the fraction by which each pair would move the shared continuum."""
+        near = self.near
+        change = self.continuum_gradient(shared.terms, shared.weighted) @ near.covariance
+        change += near.expected - near.level - shared.zero_level.mean @ near.zero_in_continuum
+        change /= near.level
         change[:, -1] = 0  # the far wing's amplitude
-        growth, scale, intercept = moved_tangent(change, self.red.emission[self._pixels])
+        return change
+
+    def under_own_tangents(self, index: Array, change: Array, wanted: int) -> Evaluated:
+        """The listed pairs, each with the continuum linear about its `continuum_change`."""
+        near, emission = self.near, self.red.emission
+        assert emission is not None
+        growth, scale, intercept = moved_tangent(change, emission[self._pixels])
         expected = growth * near.expected + intercept * near.level
-        return self._evaluated(terms(transmission * growth, near.level * scale, expected), wanted)
+        return self._evaluated(self._terms(index, growth, near.level * scale, expected), wanted)
+
+    def _terms(self, index: Array, growth: Array | float, level: Array, expected: Array) -> Terms:
+        """The listed pairs' terms for a tangent whose slope is `growth` times the shared one's.
+
+        `level` and `expected` stand for those of `NearSide`. All broadcast to (pairs, pixels).
+        """
+        near, (h, k) = self.near, self.split(index)
+        offset = self.hypotheses.offset[h].astype(np.int64)
+        absorber = self.absorber_transmission[h]
+        transmission = absorber * (1 - _by_offset(self.mixture.means[k], self.bases.mT, offset))
+        amplitude, transmission[:, -1] = 1 - transmission[:, -1], 1.0
+        sensitivity = transmission * growth
+
+        residuals = np.empty((len(index), 3, len(near.flux)))
+        residuals[:, 0] = near.flux - near.observe(transmission * expected)
+        residuals[:, 0, -1] += amplitude
+        for term, in_continuum in enumerate(near.zero_in_continuum):
+            residuals[:, 1 + term] = near.zero[term] - near.observe(sensitivity * in_continuum)
+        return Terms(k, offset, sensitivity, absorber * level, residuals)
 
     def _evaluated(self, terms: Terms, wanted: int) -> Evaluated:
         found, red = self._solved(terms, wanted), self.red

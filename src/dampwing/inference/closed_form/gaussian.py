@@ -67,11 +67,10 @@ def solved(
     left = np.flatnonzero(~np.isfinite(found.half_log_determinant))
     for start in range(0, len(left), CHUNK):
         chunk = left[start : start + CHUNK]
-        covariance, residuals = (
-            covariance_of(near, bases, factors, terms.take(chunk)),
-            terms.residuals[chunk],
-        )
-        found.form[chunk], found.half_log_determinant[chunk] = quadratic_form(covariance, residuals)
+        covariance = covariance_of(near, bases, factors, terms.take(chunk))
+        residuals = terms.residuals[chunk]
+        normal, found.half_log_determinant[chunk] = whitened(covariance, residuals)
+        found.form[chunk] = normal @ normal.mT
         if wanted >= WEIGHTED:
             found.weighted[chunk] = np.linalg.solve(covariance, residuals.mT).mT
         if wanted >= PRECISIONS:
@@ -79,13 +78,15 @@ def solved(
     return found
 
 
-def quadratic_form(covariance: Array, residuals: Array) -> tuple[Array, Array]:
-    """residuals · covariance⁻¹ · residualsᵀ, and half the log determinant, for a stack of each."""
+def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
+    """The residuals over the covariance's Cholesky factor, and half its log determinant.
+
+    `covariance` is (stack, rows, rows), and `residuals` and the first result (stack, terms, rows).
+    """
     count, terms, rows = residuals.shape
     # With the residuals as last rows, one factorisation also does the triangular solve.
     bordered = np.zeros((count, rows + terms, rows + terms))
     bordered[:, :rows, :rows], bordered[:, rows:, :rows] = covariance, residuals
     bordered[:, rows:, rows:] = 1e100 * np.eye(terms)
     root = np.linalg.cholesky(bordered)
-    whitened = root[:, rows:, :rows]
-    return whitened @ whitened.mT, np.log(np.einsum("kii->ki", root)[:, :rows]).sum(axis=1)
+    return root[:, rows:, :rows], np.log(np.einsum("kii->ki", root)[:, :rows]).sum(axis=1)

@@ -7,9 +7,10 @@ that they share. The smooth wing's pixels have one covariance for all components
 import numpy as np
 
 from dampwing.inference.closed_form.components import Components
-from dampwing.inference.closed_form.gaussian import quadratic_form
+from dampwing.inference.closed_form.gaussian import whitened
 from dampwing.kernel import compiled
 from dampwing.spectra.binning.grid import HYBRID_BREAK
+from dampwing.spectra.pixels import quantile
 from dampwing.units import Array
 
 FADING = 0.3  # the share of the chosen pairs whose weight is under 1
@@ -41,8 +42,7 @@ def best_pairs(log_odds: Array, count: int) -> tuple[Array, Array]:
         return np.arange(len(log_odds)), np.ones(len(log_odds))
     index = np.flatnonzero(log_odds >= np.partition(log_odds, -count)[-count])[:count]
     chosen = log_odds[index].astype(float)
-    last, whole = np.quantile(chosen, [0, FADING])
-    return index, np.interp(chosen, [last - 1e-6, whole], [0, 1])
+    return index, np.interp(chosen, [chosen.min() - 1e-6, quantile(chosen, FADING)], [0, 1])
 
 
 def _forest_scores(
@@ -118,16 +118,28 @@ def wing_scores(
     absorbed = basis * near.level[pixels, None]
     errors = (near.covariance + np.diag(near.white))[np.ix_(pixels, pixels)]
     errors = errors * np.outer(*[typical.clip(0, 1)] * 2) + absorbed * typical_variance @ absorbed.T
-    seen = response * absorber_transmission[:, None]
+    seen = response * absorber_transmission[:, None]  # (hypotheses, rows, pixels)
     residual = seen @ (expected[:, None] * np.column_stack([basis, -typical]))
     residual[..., -1] += flux
     covariance = seen @ errors @ seen.mT + np.diag(near.variance[forest:])
-    form, half_log_determinant = quadratic_form(covariance, residual.mT)
-    form[:, -1, -1] += 2 * half_log_determinant
-    means = np.vstack(
-        [gaussians.means.T[used] - typical_mean[:, None], np.ones(len(gaussians.means))]
-    )
-    return form.reshape(len(form), -1) @ (means[:, None] * means).reshape(len(means) ** 2, -1)
+    coordinates = np.ones((len(used) + 1, len(gaussians.means)))
+    coordinates[:-1] = gaussians.means.T[used] - typical_mean[:, None]
+    normal, half_log_determinant = whitened(covariance, residual.mT)
+    return _squared_norms(normal.mT, coordinates) + 2 * half_log_determinant[:, None]
+
+
+def _squared_norms(matrices: Array, vectors: Array) -> Array:
+    """(stack, vectors): |M v|² for (stack, rows, columns) matrices and (columns, vectors) v.
+
+    A prism has few rows and many columns. A grating has more rows, so MᵀM is the smaller.
+    """
+    _, rows, columns = matrices.shape
+    if 2 * rows < columns:
+        products = (matrices.reshape(-1, columns) @ vectors).reshape(len(matrices), rows, -1)
+        return np.einsum("srv,srv->sv", products, products)
+    i, j = np.nonzero(np.tri(columns, dtype=bool))
+    lower_triangles = (matrices.mT @ matrices)[:, i, j] * np.where(i == j, 1, 2)
+    return lower_triangles @ (vectors[i] * vectors[j])
 
 
 def _single(values: Array) -> Array:

@@ -16,6 +16,7 @@ from dampwing.units import Array
 
 TYPICAL_AMPLITUDE = 0.02
 SHIFT_STRIDE = 1_200.0  # km/s; about as far as a model linear in the shift can see
+LEAST_STRIDE = 1e-2  # a smaller share of one moves the tangent too little to matter
 LARGEST_EXPONENT = 3.0  # of a positive model's emission, over the mean's
 
 
@@ -92,7 +93,8 @@ def condition_on_red(
     design = red.observe(design) * weight
     residual = (red.flux - red.observe(expected)) * weight
 
-    precision = design @ design.T + np.eye(len(design))
+    precision = design @ design.T
+    np.fill_diagonal(precision, precision.diagonal() + 1)
     mean = np.linalg.solve(precision, design @ residual)
     chi2 = float(np.sum((residual - mean @ design) ** 2) + mean @ mean)
     log_determinant = np.linalg.slogdet(precision)[1] - 2 * np.log(weight).sum()
@@ -131,7 +133,7 @@ def first_estimate(problem: Problem, wing: Array) -> Estimate:
     for _ in range(4 if problem.shift_sigma else 0):
         score, further = improve(estimate, stride)
         share *= float(np.clip(score - best, 0, 1))
-        if share == 0:
+        if share < LEAST_STRIDE:
             break
         best, estimate = best + share * (score - best), estimate.towards(further, share)
     return estimate
@@ -159,9 +161,8 @@ def eta_of(problem: Problem, unknowns: Array) -> Array:
 def clip_to_valid(problem: Problem, eta: Array) -> Array:
     """Keep an estimate where a linear model about it makes sense, whatever the data are."""
     model, eta = problem.continuum, eta.copy()
-    eta[0] = np.clip(eta[0], 0.2, 5.0)
-    eta[-1] = np.clip(eta[-1], -LARGEST_SHIFT, LARGEST_SHIFT)
-    deepest = -(eta[1:-1] @ model.basis / model.mean).min()
-    if deepest > 0.85 and not model.positive:
+    eta[0] = min(max(eta[0], 0.2), 5.0)
+    eta[-1] = min(max(eta[-1], -LARGEST_SHIFT), LARGEST_SHIFT)
+    if not model.positive and (deepest := -(eta[1:-1] @ model.basis / model.mean).min()) > 0.85:
         eta[1:-1] *= 0.85 / deepest
     return eta

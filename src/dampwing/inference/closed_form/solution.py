@@ -21,6 +21,9 @@ from dampwing.units import Array
 PAIRS = 900  # that are factorised; it grows as the root of the number of redshift offsets
 PILOT = 32  # of those, which say where the shared tangent is taken
 TRUST = 0.5  # in choosing them, the power of the rough likelihood, which is too sure of itself
+# ln of a pair's share of the posterior under the shared tangent, across which it fades in. On 30
+# spectra this moved no quantile of x_HI by more than 0.002; (-13, -11) moved one by 0.004.
+LEAST_LOG_SHARE = (-15.0, -13.0)
 TRIAL_PAIRS = 96  # that try out another mixture
 NEGLIGIBLE = 1e-7  # a component's likelihood, over the mean
 
@@ -121,7 +124,14 @@ def solve(
 
     estimate, refined = refine(problem, first, _mean_unknowns(components, index, score[index]))
     components = components.given(refined)
-    evaluated = components.evaluate(index, wanted)
+    if problem.continuum.positive:
+        shared = components.under_shared_tangent(index, WEIGHTED)
+        weights = weights * _worth_refining(components, index, shared.log_likelihood)
+        change = components.continuum_change(shared)[weights > 0]
+        index, weights = index[weights > 0], weights[weights > 0]
+        evaluated = components.under_own_tangents(index, change, wanted)
+    else:
+        evaluated = components.evaluate(index, wanted)
     log_odds = evaluated.log_likelihood + components.log_prior(index)
     odds = weights * np.exp(log_odds - log_odds.max())
     posterior = np.zeros((len(hypotheses), len(mixture.means)))
@@ -147,11 +157,16 @@ def _ranking_score(components: Components) -> Array:
     return prior + np.float32(TRUST) * rough_log_likelihood(components)
 
 
+def _worth_refining(components: Components, index: Array, log_likelihood: Array) -> Array:
+    """(listed pairs,): a weight that fades to 0 for those with next to none of the posterior."""
+    log_odds = log_likelihood + components.log_usage(index)
+    return np.interp(log_odds - np.logaddexp.reduce(log_odds), LEAST_LOG_SHARE, (0, 1))
+
+
 def _mean_unknowns(components: Components, index: Array, score: Array) -> Array:
     """(unknowns,): their posterior mean, over the few pairs of `index` with the best `score`."""
     places, weights = best_pairs(score, PILOT)
-    pilot, (h, k) = components.evaluate(index[places], WEIGHTED), components.split(index[places])
-    log_odds = pilot.log_likelihood + components.hypotheses.log_prior[h]
-    log_odds += components.mixture.log_usage[k]
+    pilot = components.evaluate(index[places], WEIGHTED)
+    log_odds = pilot.log_likelihood + components.log_usage(index[places])
     weights = weights * np.exp(log_odds - log_odds.max())
     return np.average(components.mean_unknowns(pilot), axis=0, weights=weights)

@@ -9,19 +9,16 @@ from dampwing.inference.closed_form.solution import Solution, evidence_under
 from dampwing.inference.problem import Problem
 from dampwing.models.mixture import Mixture
 from dampwing.models.profiles import count_near, wing_extension
-from dampwing.spectra.binning.binned import BinnedSpectrum
-from dampwing.spectra.binning.grid import HYBRID_BREAK
 from dampwing.units import C_KMS
 
 TRIAL_R = (300, 150, 75)
-SHARP = 3.5  # σ of a fourth difference
 
 
 def blur_warnings(solution: Solution) -> list[Caution]:
     """Lower R for as long as the evidence rises."""
     problem, mixture = solution.components.problem, solution.components.mixture
     odds = problem.spectrum.blur_odds
-    if odds is None or _has_sharp_structure(problem.spectrum):
+    if odds is None:
         return []
     sharp = solution.log_evidence
     if solution.components.hypotheses.absorbers.present.all():  # the trials have none
@@ -38,20 +35,6 @@ def blur_warnings(solution: Solution) -> list[Caution]:
         f"by {best - sharp:.1f} in ln L; give R with --resolution"
     )
     return [Caution("resolution", doubt)]
-
-
-def _has_sharp_structure(spectrum: BinnedSpectrum) -> bool:
-    """A change from pixel to pixel that no blurred spectrum has. It spares most fits the trials."""
-    near = spectrum.good & (spectrum.velocity < HYBRID_BREAK)
-    flux = spectrum.flux[near]
-    if len(flux) < 5:
-        return False
-    differences = np.diff(np.eye(len(flux)), n=4, axis=0)
-    # On 500 km/s pixels a few per cent of the structure outlasts the blur.
-    in_flux = replace(spectrum, sigma=spectrum.sigma / flux.max())
-    covariance = in_flux.covariance(np.flatnonzero(near)) + np.diag(0.03 * flux / flux.max()) ** 2
-    variance = (differences @ covariance * differences).sum(axis=1)
-    return bool(((differences @ flux / flux.max()) ** 2 > SHARP**2 * variance).any())
 
 
 def _blurred(mixture: Mixture, problem: Problem, power: float) -> Mixture:

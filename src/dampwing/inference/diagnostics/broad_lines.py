@@ -5,6 +5,7 @@ spectrum passes every χ². It then reads the missing Lyα line as a damping win
 continuum is compared here with the same continuum plus the mean quasar's lines at any strength.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from dampwing.errors import Caution
 from dampwing.inference.absorbers import dla_depth
 from dampwing.inference.problem import Problem
+from dampwing.models.continuum import ContinuumModel
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.binning.grid import HYBRID_BREAK
 from dampwing.units import C_KMS, Array, to_velocity
@@ -69,7 +71,7 @@ def find_broad_lines(problem: Problem) -> BroadLines:
     """Weigh a smooth continuum against one with broad lines, each behind any damping wing."""
     spectrum, grid = problem.spectrum, problem.grid
     pixels = grid.velocity > HYBRID_BREAK
-    if spectrum.response is None:
+    if spectrum.response is None or _is_sharp_in(spectrum.response, pixels):
         rows, response = spectrum.good & pixels, None
         pixels = rows
     else:
@@ -79,7 +81,7 @@ def find_broad_lines(problem: Problem) -> BroadLines:
         return BroadLines(0.0, False, False)
 
     def observe(curves: Array) -> Array:
-        return curves if response is None else curves @ response.T
+        return curves if response is None else np.tensordot(curves, response.T, 1)
 
     velocity = grid.velocity[pixels]
     flux, sigma = spectrum.flux[rows] / problem.scale, spectrum.sigma[rows] / problem.scale
@@ -97,7 +99,9 @@ def find_broad_lines(problem: Problem) -> BroadLines:
     smooth = np.vstack(
         [np.ones(len(velocity)), 3 * log_wave, problem.continuum_on_grid(0.0).broad_band[:, pixels]]
     )
-    shapes = np.vstack([smooth, _line_shapes(problem, velocity)])
+    model = problem.continuum
+    lines = np.interp(velocity - SHIFTS[:, None], model.velocity, _mean_lines(model))
+    shapes = np.vstack([smooth, lines])
     columns = np.concatenate(
         [observe(light[:, None] * shapes), (flux - observe(light))[:, None]], 1
     )
@@ -109,6 +113,11 @@ def find_broad_lines(problem: Problem) -> BroadLines:
         for windows in (BETWEEN_LINES, STRETCHES)
     )
     return BroadLines(log_odds, lineless or (normalised and strength < LEFT_OF_LINES), normalised)
+
+
+def _is_sharp_in(response: Array, pixels: Array) -> bool:
+    """Whether each of the chosen `pixels` is seen by one value alone, with no blur."""
+    return len(response) == len(pixels) and bool((response.diagonal()[pixels] == 1).all())
 
 
 def _flat_at_one(spectrum: BinnedSpectrum, rows: Array, windows: Array, precisely: bool) -> bool:
@@ -136,9 +145,9 @@ def _best_power_law(velocity: Array, flux: Array, sigma: Array) -> tuple[float, 
     return float(overlap[best] / norm[best]), float(SLOPES[best])
 
 
-def _line_shapes(problem: Problem, velocity: Array) -> Array:
-    """(shifts, pixels): the mean quasar's lines, as a fraction of the power law beneath them."""
-    model = problem.continuum
+@lru_cache(maxsize=8)
+def _mean_lines(model: ContinuumModel) -> Array:
+    """(the model's pixels,): the mean quasar's lines, as a fraction of the power law under them."""
     red, log_mean = model.velocity > HYBRID_BREAK, np.log(model.mean)
     # The chord between the mean's two faintest stretches, one in each half, stands for that law.
     halves = np.array_split(np.flatnonzero(red), 2)
@@ -147,8 +156,7 @@ def _line_shapes(problem: Problem, velocity: Array) -> Array:
     )
     first, second = (half[tilted[half].argmin()] for half in halves)
     rise = (tilted[second] - tilted[first]) / (second - first)
-    lines = np.expm1(tilted - tilted[first] - rise * (np.arange(len(tilted)) - first))
-    return np.interp(velocity - SHIFTS[:, None], model.velocity, lines)
+    return np.expm1(tilted - tilted[first] - rise * (np.arange(len(tilted)) - first))
 
 
 def _weigh(columns: Array, smooth: int, variance: Array) -> tuple[float, float]:

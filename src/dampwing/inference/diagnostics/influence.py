@@ -86,13 +86,17 @@ def _estimated_pulls(
     A file changes the flux of every pixel that it shares, which is taken to first order.
     """
     rows, scale = _pixels_of_rows(solution, spectrum), solution.components.problem.scale
-    log_predictive, slope = _leave_one_out(solution)
-    changes = [-log_predictive]
-    for rest in without_files:
-        moved = np.where(rest.good, rest.flux - spectrum.flux, 0.0)[rows] / scale
-        change = slope @ moved - log_predictive @ ~rest.good[rows]
-        changes.append(change[:, None].astype(np.float32))
-    found = _pulls(solution, np.hstack(changes))
+    miss = _red_residuals(solution)
+    surprise = _leave_one_out(solution, miss)
+    changes = [surprise]
+    if without_files:
+        near = solution.evaluated.weighted[:, :-1]
+        slope = -np.hstack([near, miss * solution.components.red.weight], dtype=np.float32)
+        moved = np.array([np.where(r.good, r.flux - spectrum.flux, 0.0) for r in without_files])
+        lost = np.array([~rest.good for rest in without_files], np.float32)
+        changes.append(slope @ (moved[:, rows].T / scale).astype(np.float32))
+        changes[-1] += surprise @ lost[:, rows].T
+    found = _pulls(solution, changes)
     by_pixel = np.zeros((len(NAMES), len(spectrum.good)))
     by_pixel[:, rows] = found[:, : len(rows)]
     return by_pixel, found[:, len(rows) :]
@@ -136,28 +140,25 @@ def _discord(spectrum: BinnedSpectrum, rest: BinnedSpectrum) -> float:
     return float(np.sqrt(np.mean(((rest.flux - spectrum.flux)[near] / rest.sigma[near]) ** 2)))
 
 
-def _leave_one_out(solution: Solution) -> tuple[Array, Array]:
-    """For each evaluated pair, ln P(a row's flux | the other rows), and ∂ ln L / ∂ that flux.
+def _red_residuals(solution: Solution) -> Array:
+    """(evaluated pairs, red rows): the flux less each pair's posterior mean, over its error."""
+    red, single = solution.components.red, np.float32
+    fitted = np.hstack([solution.unknowns, solution.evaluated.zero_level.mean], dtype=single)
+    return red.residual.astype(single) - fitted @ np.vstack([red.design, red.zero], dtype=single)
 
-    Both are (pairs, rows), with the near rows first. The first omits what all pairs share.
+
+def _leave_one_out(solution: Solution, red_residuals: Array) -> Array:
+    """For each evaluated pair, -ln P(a row's flux | the other rows), less what all pairs share.
+
+    It is (pairs, rows), with the near rows first.
     """
     found, red = solution.evaluated, solution.components.red
     leverage = np.einsum("ur,ur->r", red.covariance @ red.design, red.design)
-    weighted, precisions, fitted, design, residual, weight, unleveraged = (
-        array.astype(np.float32)
-        for array in (
-            found.weighted[:, :-1],
-            found.precisions[:, :-1],
-            np.hstack([solution.unknowns, found.zero_level.mean]),
-            np.vstack([red.design, red.zero]),
-            red.residual,
-            red.weight,
-            (1 - leverage).clip(0.01),
-        )
-    )
-    miss = residual - fitted @ design
-    near, far = np.log(precisions) - weighted**2 / precisions, -(miss**2) / unleveraged
-    return np.hstack([near, far]) / 2, -np.hstack([weighted, miss * weight])
+    weighted = found.weighted[:, :-1].astype(np.float32)
+    precisions = found.precisions[:, :-1].astype(np.float32)
+    near = 0.5 * (weighted**2 / precisions - np.log(precisions))
+    far = red_residuals**2 * (0.5 / (1 - leverage).clip(0.01)).astype(np.float32)
+    return np.hstack([near, far])
 
 
 def _hidden_by_each_pixel(solution: Solution) -> Array:
@@ -181,20 +182,23 @@ def _hidden_by_each_pixel(solution: Solution) -> Array:
     return seen[0] - seen[1:]
 
 
-def _pulls(solution: Solution, changes: Array) -> Array:
+def _pulls(solution: Solution, changes: list[Array]) -> Array:
     """The medians of x_HI and log t_Q, less those after each of some changes, (2, changes).
 
-    Each column of `changes`, (pairs, changes), is added to the ln L of the evaluated pairs.
+    Each column of the `changes`, (pairs, some) each, is added to the ln L of the evaluated pairs.
     """
     mixture, component = solution.components.mixture, solution.evaluated.terms.component
-    odds = np.pad(changes, ((0, 0), (1, 0)))  # column 0 is the solution as it stands
+    # Column 0 is the solution as it stands.
+    odds = np.hstack([np.zeros((len(component), 1), np.float32), *changes])
     odds += np.log(solution.probability + 1e-300)[:, None].astype(np.float32)
-    odds = np.exp(np.fmax(odds - odds.max(axis=0), -30))
+    odds -= odds.max(axis=0)
+    np.exp(np.fmax(odds, -30, out=odds), out=odds)
     odds /= odds.sum(axis=0)
     kept = np.argsort(-np.bincount(component, odds.max(axis=1)))[:COMPONENTS]
-    prior = node_prior(mixture.x_hi, mixture.log_tq)
-    joint = mixture.weights_of(kept).reshape(*prior.shape, -1) * prior[..., None]
-    by_node = np.vstack([joint.sum(axis=1), joint.sum(axis=0)]) / (joint.sum(axis=(0, 1)) + 1e-300)
+    prior = node_prior(mixture.x_hi, mixture.log_tq).astype(np.float32)
+    weights = mixture.weights_of(kept).reshape(*prior.shape, -1)
+    by_x_hi, by_log_tq = (np.einsum(f"xt,xtk->{axis}k", prior, weights) for axis in "xt")
+    by_node = np.vstack([by_x_hi, by_log_tq]) / (by_x_hi.sum(axis=0) + 1e-30)
     by_pair = np.zeros((len(by_node), len(mixture.means)), np.float32)
     by_pair[:, kept] = by_node
     masses = np.split(by_pair[:, component] @ odds, [len(mixture.x_hi)])

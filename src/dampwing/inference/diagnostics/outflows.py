@@ -168,7 +168,8 @@ def strongest_trough(problem: Problem, red: RedSide, least_depth: float) -> Trou
     miss = residual - (modes @ residual) @ modes
     box = rows.observe(red.continuum[rows.pixels]) * red.weight
     sums = np.cumsum(np.vstack([box * miss, box**2, modes * box]).T, axis=0)
-    sums = np.vstack([np.zeros(sums.shape[1]), sums])
+    sums = np.vstack([np.zeros(sums.shape[1]), sums])[: first[-1] + 2]
+    in_modes = sums[:, 2:] @ sums[:, 2:].T
 
     pixel = np.gradient(problem.spectrum.velocity)[problem.spectrum.good & ~problem.sees_near]
     covered = np.append(0.0, np.cumsum(pixel))
@@ -178,8 +179,9 @@ def strongest_trough(problem: Problem, red: RedSide, least_depth: float) -> Trou
     def best_box(starts: Array, ends: Array) -> tuple[float, int, int]:
         """The significance, first row and end of the best of these boxes, which broadcast."""
         starts, ends = (one.ravel() for one in np.broadcast_arrays(starts, ends))
-        within = sums[ends] - sums[starts]
-        information = (within[:, 1] - (within[:, 2:] ** 2).sum(axis=1)).clip(1e-12)
+        within = sums[ends, :2] - sums[starts, :2]
+        mimicked = in_modes[ends, ends] - 2 * in_modes[ends, starts] + in_modes[starts, starts]
+        information = (within[:, 1] - mimicked).clip(1e-12)
         depth = -within[:, 0] / information
         allowed = (covered[ends] - covered[starts] > 0.95 * WIDTHS[0]) & (depth > least_depth)
         scores = np.where(allowed, depth * np.sqrt(information), 0) / scatter

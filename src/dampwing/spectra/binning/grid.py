@@ -1,5 +1,6 @@
 """Rest-frame velocity grids, and the averaging of one grid onto another."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -22,6 +23,7 @@ PAPER_BLUR = 100.0
 STANDARD_BLUR = 300.0
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 ROOT_2PI = np.sqrt(2 * np.pi)
+RAMP_STEPS = 2_000  # to each σ in `smoothed_ramp`'s table, which is then good to 1e-8 of σ
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,19 @@ def averaging_matrix(source_edges: Array, target_edges: Array, fwhm: Array | flo
 
 def smoothed_ramp(gap: Array, sigma: Array) -> Array:
     """max(gap, 0), convolved with a Gaussian. Four of these give the overlap of blurred boxes."""
-    from scipy.special import ndtr
+    excess = _rounding_of_ramp()
+    place = np.minimum(np.abs(gap) * (RAMP_STEPS / sigma), len(excess) - 2)
+    below = place.astype(int)
+    rounding = excess[below] + (place - below) * (excess[below + 1] - excess[below])
+    return np.maximum(gap, 0.0) + sigma * rounding
 
-    return gap * ndtr(gap / sigma) + sigma * np.exp(-0.5 * (gap / sigma) ** 2) / ROOT_2PI
+
+@cache
+def _rounding_of_ramp() -> Array:
+    """What a blur of σ = 1 adds to the ramp, at each step from its corner out to 8σ.
+
+    It is a table because importing SciPy's normal integral takes as long as several fits.
+    """
+    x = np.arange(8 * RAMP_STEPS) / RAMP_STEPS
+    tail = np.array([math.erfc(one) / 2 for one in (x / math.sqrt(2)).tolist()])
+    return np.exp(-0.5 * x**2) / ROOT_2PI - x * tail

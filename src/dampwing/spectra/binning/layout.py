@@ -11,13 +11,14 @@ import numpy as np
 from dampwing.errors import Caution, DampwingError
 from dampwing.spectra.binning.grid import FWHM_PER_SIGMA, HYBRID_BREAK, PIXEL, Grid
 from dampwing.spectra.binning.line_spread import ASSUMED_FWHM, COARSE, WAVELENGTH_ERROR, Blur
-from dampwing.spectra.binning.rebin import own_edges
+from dampwing.spectra.binning.rebin import own_edges, rebin
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.pixels import Pixels
 from dampwing.units import C_KMS, Array
 
 NEAR_LYA = 3_000.0  # km/s; parts that come equally near it, to within this, all count as at Lyα
 RARELY = -3.5  # ln odds that a spectrum on narrow pixels is blurred
+SHARP = 3.5  # σ of a fourth difference
 ECHELLE_PIXEL = 35.0  # km/s; no instrument of low resolution has narrower pixels
 
 
@@ -64,7 +65,7 @@ def lay_out(cleaned: CleanedSpectrum, grid: Grid) -> Layout:
         smoothing=np.sqrt(lacking),
         spread=spread + lacking,
         wavelength_error=finest.wavelength_error,
-        blur_odds=None if doubt else _blur_odds(near),
+        blur_odds=None if doubt else _blur_odds(near, edges),
         notes=notes,
         warnings=warnings,
     )
@@ -94,11 +95,29 @@ def _misplaced(part: Pixels) -> Pixels:
     return replace(part, sigma=np.hypot(part.sigma, error))
 
 
-def _blur_odds(near: list[Blur]) -> float | None:
-    """The prior ln odds that a spectrum of unknown R is far more blurred than is assumed."""
+def _blur_odds(near: list[Blur], edges: Array) -> float | None:
+    """The prior ln odds that a spectrum of unknown R is far more blurred than is assumed.
+
+    They are None if its pixels, or its flux in the bins between `edges`, rule that out.
+    """
     unknown = max((blur.pixel for blur in near if not blur.origin), default=0.0)
     if unknown < ECHELLE_PIXEL or any(blur.at_lya > PIXEL for blur in near):
+        return None
+    if _has_sharp_structure([blur.part for blur in near], edges):
         return None
     # Wide pixels are as likely an instrument's as not, unless they are exactly the paper's.
     wide = ASSUMED_FWHM * unknown > PIXEL and abs(near[0].part.width - PIXEL) > 1
     return 0.0 if wide else RARELY
+
+
+def _has_sharp_structure(parts: list[Pixels], edges: Array) -> bool:
+    """Whether the unsmoothed forest changes from bin to bin as no blurred spectrum's can."""
+    forest = rebin(parts, edges[edges <= HYBRID_BREAK])
+    flux, sigma = forest.flux[forest.good], forest.sigma[forest.good]
+    if len(flux) < 5:
+        return False
+    # On 500 km/s pixels a few per cent of the structure outlasts the blur.
+    variance = sigma**2 + (0.03 * flux) ** 2
+    fourth = np.array([1, -4, 6, -4, 1])
+    change, noise = np.convolve(flux, fourth, "valid"), np.convolve(variance, fourth**2, "valid")
+    return bool((change**2 > SHARP**2 * noise).any())
