@@ -24,6 +24,7 @@ from dampwing.inference.proximity_zone import zone_size
 from dampwing.inference.redshift import Redshift, systemic
 from dampwing.inference.setting_up import within_reach, without_bal
 from dampwing.models.continuum import load_continuum_model
+from dampwing.memory import reuse_freed_arrays
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.prepare import prepare
@@ -64,6 +65,7 @@ def fit_observation(
     checks: bool,
 ) -> Contents:
     """Take a spectrum through every step of a fit."""
+    reuse_freed_arrays()
     abs_mag, masks = observation.abs_mag, observation.masks
     assumptions.transmission.require_covers(observation.z, abs_mag)
     z, z_err, notes = systemic(observation.z, observation.z_err, observation.z_from)

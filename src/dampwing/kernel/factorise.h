@@ -1,4 +1,5 @@
-/* gaussian.solved, included once for each precision.
+/* The compiled form of `solved` in gaussian.py: it builds and factorises each pair's covariance.
+ * module.c includes this file once for each precision.
  *
  * The matrices are too small for LAPACK to vectorise, so each lane of a vector holds another pair's.
  */
@@ -8,6 +9,8 @@
  */
 #define TILE 3
 #define IN_TILE(i) _Pragma("GCC unroll 3") for (int i = 0; i < TILE; i++)
+#define BLOCK 8 /* sums that COMBINE_ROWS keeps in registers */
+#define IN_BLOCK(j) _Pragma("GCC unroll 8") for (int j = 0; j < BLOCK; j++)
 #define IN_LANES(l) _Pragma("GCC unroll 8") for (int l = 0; l < LANES; l++)
 #define LANES ((int)(32 / sizeof(real)))
 #define lanes NAMED(lanes)
@@ -29,18 +32,25 @@ typedef struct {
 typedef real lanes __attribute__((vector_size(32)));
 
 typedef struct {
-    Py_ssize_t padded; /* rows, rounded up to whole tiles */
-    lanes *factor, *scatter, *root, *residuals;
-    lanes *sensitivity, *noise, *inverse;
-    lanes *in_pixels; /* `scatter` before the response; the same array where there is none */
-    lanes *half_seen; /* (pixels,): one row of the response times the continuum's covariance */
-    real *covariance, *data_noise; /* with rows of `stride` and of `padded` */
-    Py_ssize_t stride;
+    Py_ssize_t padded;        /* rows, rounded up to whole tiles */
+    Py_ssize_t width, stride; /* coordinates, and pixels or padded rows, in whole blocks */
+    lanes *factor;            /* (width, width): the component's */
+    lanes *scatter;           /* (padded, width): a root of the transmission's covariance in the rows */
+    lanes *root;              /* (padded, padded): the Cholesky factor of the whole covariance */
+    lanes *residuals;         /* (TILE, padded) */
+    lanes *noise, *inverse;   /* (padded,): the continuum's independent variance, and 1 / pivot */
+    lanes *sensitivity, *level; /* (stride,) each */
+    lanes *weights;           /* (stride + width,): what one row takes of each pixel or coordinate */
+    lanes *half_seen;         /* (stride,): one row of the response times the continuum's covariance */
+    real *covariance;         /* (stride, stride) */
+    real *data_noise;         /* (padded, padded) */
+    real *response, *basis;   /* (rows, stride) and (pixels, width) */
     Py_ssize_t *bluest, *after; /* for each row, the span of the response that is not zero */
-    Py_ssize_t *reach; /* for each tile of rows, the columns of `scatter` that are not zero */
-    Py_ssize_t *first, *end; /* for each pixel, the span of `basis` that is not zero */
+    Py_ssize_t *first, *end;    /* for each row, the span of the coordinates that it sees */
+    Py_ssize_t *reach;          /* for each tile of rows, the largest such end */
 } Work;
 
+/* Adds to `sums`, or takes from them, the products of a tile of rows of `a` with one of `b`. */
 INLINE void
 NAMED(add_products)(lanes sums[TILE][TILE], const lanes *a, const lanes *b, Py_ssize_t stride,
                     Py_ssize_t length, int sign)
@@ -50,27 +60,38 @@ NAMED(add_products)(lanes sums[TILE][TILE], const lanes *a, const lanes *b, Py_s
                                : -(a[i * stride + q] * b[j * stride + q]);
 }
 
-/* Notes which parts of an offset's basis are not zero. */
+/* Sets the block of `out` at `column` to the sum of rows `first` to `end` of a matrix, each times
+ * its weight. It is a macro because the matrix may hold vectors, or numbers that all lanes share.
+ */
+#define COMBINE_ROWS(out, weights, matrix, stride, first, end, column)               \
+    do {                                                                             \
+        lanes sums[BLOCK] = {0};                                                     \
+        for (Py_ssize_t p = (first); p < (end); p++)                                 \
+            IN_BLOCK(j) sums[j] += (weights)[p] * (matrix)[p * (stride) + (column) + j]; \
+        IN_BLOCK(j) (out)[(column) + j] = sums[j];                                   \
+    } while (0)
+
+/* Takes up an offset's basis, and notes which coordinates each row then sees. */
 INLINE void
-NAMED(survey)(const Pairs *in, Work *work, const double *basis)
+NAMED(use_basis)(const Pairs *in, Work *work, const double *basis)
 {
-    EACH(i, work->stride) work->first[i] = work->end[i] = work->reach[i] = 0;
-    EACH(i, in->pixels) {
-        EACH(p, in->size) {
-            work->in_pixels[i * in->size + p] = (lanes){0};
-            if (basis[i * in->size + p] != 0) {
-                work->first[i] = work->end[i] ? work->first[i] : p;
-                work->end[i] = p + 1;
+    EACH(i, work->padded) work->first[i] = in->size, work->end[i] = work->reach[i] = 0;
+    EACH(i, work->padded * work->width) work->scatter[i] = (lanes){0};
+    EACH(p, in->pixels) EACH(q, in->size) work->basis[p * work->width + q] = basis[p * in->size + q];
+    EACH(i, in->rows) {
+        for (Py_ssize_t p = work->bluest[i]; p < work->after[i]; p++) EACH(q, in->size) {
+            if (basis[p * in->size + q] != 0) {
+                work->first[i] = Py_MIN(work->first[i], q);
+                work->end[i] = Py_MAX(work->end[i], q + 1);
             }
         }
+        work->reach[i / TILE] = Py_MAX(work->reach[i / TILE], work->end[i]);
     }
-    EACH(i, in->rows) for (Py_ssize_t p = work->bluest[i]; p < work->after[i]; p++)
-        work->reach[i / TILE] = Py_MAX(work->reach[i / TILE], work->end[p]);
 }
 
-/* Puts several pairs' arrays side by side, and scales each one's factor into the pixels. */
+/* Puts several pairs' arrays side by side. */
 INLINE void
-NAMED(gather)(const Pairs *in, Work *work, const double *basis, const Py_ssize_t *pair)
+NAMED(gather)(const Pairs *in, Work *work, const Py_ssize_t *pair)
 {
     const Py_ssize_t size = in->size, rows = in->rows, pixels = in->pixels;
     const lanes zero = {0};
@@ -79,55 +100,73 @@ NAMED(gather)(const Pairs *in, Work *work, const double *basis, const Py_ssize_t
     EACH(p, size) EACH(q, p + 1) {
         lanes value = zero;
         IN_LANES(l) value[l] = factors[l][p * size + q];
-        work->factor[p * size + q] = value;
+        work->factor[p * work->width + q] = value;
     }
-    EACH(i, rows) IN_TILE(j) IN_LANES(l)
-        work->residuals[j * work->padded + i][l] = in->residuals[(pair[l] * TILE + j) * rows + i];
+    IN_TILE(j) EACH(i, work->padded) {
+        lanes value = zero;
+        if (i < rows)
+            IN_LANES(l) value[l] = in->residuals[(pair[l] * TILE + j) * rows + i];
+        work->residuals[j * work->padded + i] = value;
+    }
     EACH(i, pixels) {
-        lanes level = zero, sensitivity = zero, *scatter = work->in_pixels + i * size;
+        lanes level = zero, sensitivity = zero;
         IN_LANES(l) level[l] = in->level[pair[l] * pixels + i];
         IN_LANES(l) sensitivity[l] = in->sensitivity[pair[l] * pixels + i];
-        EACH(q, work->end[i]) scatter[q] = zero;
-        for (Py_ssize_t p = work->first[i]; p < work->end[i]; p++) {
-            const lanes absorbed = (real)basis[i * size + p] * level;
-            EACH(q, p + 1) scatter[q] += absorbed * work->factor[p * size + q];
-        }
-        work->sensitivity[i] = sensitivity;
-        if (!in->response)
-            work->noise[i] = sensitivity * sensitivity * (real)in->white[i];
+        work->level[i] = level, work->sensitivity[i] = sensitivity;
     }
 }
 
-/* Takes the scatter and the continuum's errors through the response. The covariance that the latter
- * give is left in `root`, which `factorise` reads before it writes there.
+/* Finds `scatter`, which is response × level × basis × factor, and `noise`. */
+INLINE void
+NAMED(observe_scatter)(const Pairs *in, Work *work)
+{
+    const Py_ssize_t width = work->width;
+    lanes *of_pixel = work->weights, *of_coordinate = work->weights + work->stride;
+    EACH(i, in->rows) {
+        const Py_ssize_t bluest = work->bluest[i], after = work->after[i];
+        const Py_ssize_t first = work->first[i], end = work->end[i];
+        lanes noise = {0};
+        for (Py_ssize_t p = bluest; p < after; p++) {
+            const real response = work->response[i * work->stride + p];
+            const lanes scaled = response * work->sensitivity[p];
+            noise += scaled * scaled * (real)in->white[p];
+            of_pixel[p] = response * work->level[p];
+        }
+        work->noise[i] = noise;
+        for (Py_ssize_t q = first; q < end; q += BLOCK)
+            COMBINE_ROWS(of_coordinate, of_pixel, work->basis, width, bluest, after, q);
+        for (Py_ssize_t q = 0; q < end; q += BLOCK) /* the factor is lower triangular */
+            COMBINE_ROWS(work->scatter + i * width, of_coordinate, work->factor, width,
+                         Py_MAX(first, q), end, q);
+    }
+}
+
+/* Takes the continuum's errors through the response. The covariance that they give is left in
+ * `root`, which `factorise` reads before it writes there.
  */
 INLINE void
-NAMED(observe)(const Pairs *in, Work *work)
+NAMED(observe_continuum)(const Pairs *in, Work *work)
 {
-    const Py_ssize_t size = in->size, pixels = in->pixels;
-    const lanes zero = {0}, *sensitivity = work->sensitivity;
+    const Py_ssize_t stride = work->stride, padded = work->padded;
     Py_ssize_t seen = 0; /* the pixels that this row and the earlier ones see */
-    EACH(i, work->padded * work->padded) work->root[i] = zero;
-    EACH(i, in->rows) {
-        lanes *scatter = work->scatter + i * size;
-        seen = Py_MAX(seen, work->after[i]);
-        work->noise[i] = zero;
-        EACH(q, size) scatter[q] = zero;
-        EACH(q, seen) work->half_seen[q] = zero;
-        for (Py_ssize_t p = work->bluest[i]; p < work->after[i]; p++) {
-            const real weight = in->response[i * pixels + p];
-            const lanes scaled = weight * sensitivity[p];
-            work->noise[i] += scaled * scaled * (real)in->white[p];
-            EACH(q, work->end[p]) scatter[q] += weight * work->in_pixels[p * size + q];
-            EACH(q, seen) work->half_seen[q] += scaled * work->covariance[p * work->stride + q];
+    EACH(i, padded) {
+        lanes *out = work->root + i * padded;
+        const Py_ssize_t bluest = work->bluest[i], after = work->after[i];
+        seen = Py_MAX(seen, after);
+        for (Py_ssize_t p = bluest; p < after; p++)
+            work->weights[p] = work->response[i * stride + p] * work->sensitivity[p];
+        for (Py_ssize_t q = 0; q < seen; q += BLOCK) {
+            COMBINE_ROWS(work->half_seen, work->weights, work->covariance, stride, bluest, after, q);
+            IN_BLOCK(j) work->half_seen[q + j] *= work->sensitivity[q + j];
         }
-        EACH(q, seen) work->half_seen[q] *= sensitivity[q];
         EACH(j, i + 1) {
-            lanes sum = zero;
+            lanes sum = {0};
             for (Py_ssize_t q = work->bluest[j]; q < work->after[j]; q++)
-                sum += (real)in->response[j * pixels + q] * work->half_seen[q];
-            work->root[i * work->padded + j] = sum;
+                sum += work->response[j * stride + q] * work->half_seen[q];
+            out[j] = sum;
         }
+        for (Py_ssize_t j = i + 1; j % TILE; j++) /* the rest of the diagonal's tile */
+            out[j] = (lanes){0};
     }
 }
 
@@ -152,11 +191,11 @@ NAMED(eliminate)(Work *work, lanes sums[TILE][TILE], lanes *out, Py_ssize_t from
     }
 }
 
-/* Cholesky, tile by tile. */
+/* Sums the covariance's terms and finds its Cholesky factor, tile by tile. */
 INLINE void
 NAMED(factorise)(const Pairs *in, Work *work)
 {
-    const Py_ssize_t size = in->size, padded = work->padded;
+    const Py_ssize_t width = work->width, padded = work->padded;
     const lanes *sensitivity = work->sensitivity;
     for (Py_ssize_t row = 0; row < padded; row += TILE) {
         for (Py_ssize_t column = 0; column <= row; column += TILE) {
@@ -166,11 +205,11 @@ NAMED(factorise)(const Pairs *in, Work *work)
             else
                 IN_TILE(i) IN_TILE(j)
                     sums[i][j] = sensitivity[row + i] * sensitivity[column + j] *
-                                 work->covariance[(row + i) * padded + column + j];
+                                 work->covariance[(row + i) * work->stride + column + j];
             IN_TILE(i) IN_TILE(j) sums[i][j] += work->data_noise[(row + i) * padded + column + j];
             const Py_ssize_t shared = Py_MIN(work->reach[row / TILE], work->reach[column / TILE]);
-            NAMED(add_products)(sums, work->scatter + row * size, work->scatter + column * size,
-                                size, shared, 1);
+            NAMED(add_products)(sums, work->scatter + row * width, work->scatter + column * width,
+                                width, shared, 1);
             NAMED(eliminate)(work, sums, work->root + row * padded, 0, column, row == column);
         }
     }
@@ -187,9 +226,10 @@ NAMED(whiten)(Work *work, lanes form[TILE][TILE], Py_ssize_t from)
         NAMED(eliminate)(work, sums, work->residuals, from, column, 0);
     }
     IN_TILE(i) IN_TILE(j) form[i][j] = (lanes){0};
-    NAMED(add_products)(form, work->residuals, work->residuals, padded, padded, 1);
+    NAMED(add_products)(form, work->residuals + from, work->residuals + from, padded, padded - from, 1);
 }
 
+/* Writes each pair's quadratic form and half its log determinant. */
 INLINE void
 NAMED(report)(const Pairs *in, Work *work, const Py_ssize_t *pair)
 {
@@ -214,10 +254,13 @@ NAMED(substitute_back)(const Pairs *in, Work *work, const Py_ssize_t *pair)
     const Py_ssize_t rows = in->rows, padded = work->padded;
     for (Py_ssize_t i = rows - 1; i >= 0; i--) {
         lanes found[TILE];
-        IN_TILE(j) found[j] = work->residuals[j * padded + i] * work->inverse[i];
-        EACH(q, i) IN_TILE(j) work->residuals[j * padded + q] -= work->root[i * padded + q] * found[j];
-        IN_TILE(j) IN_LANES(l) in->weighted[(pair[l] * TILE + j) * rows + i] = found[j][l];
+        IN_TILE(j) found[j] = work->residuals[j * padded + i];
+        for (Py_ssize_t q = rows - 1; q > i; q--)
+            IN_TILE(j) found[j] -= work->root[q * padded + i] * work->residuals[j * padded + q];
+        IN_TILE(j) work->residuals[j * padded + i] = found[j] * work->inverse[i];
     }
+    EACH(l, LANES) IN_TILE(j) EACH(i, rows)
+        in->weighted[(pair[l] * TILE + j) * rows + i] = work->residuals[j * padded + i][l];
 }
 
 /* Each element on the inverse's diagonal is the square of a whitened unit vector. */
@@ -227,12 +270,15 @@ NAMED(invert_diagonal)(const Pairs *in, Work *work, const Py_ssize_t *pair)
     const Py_ssize_t padded = work->padded;
     for (Py_ssize_t row = 0; row < padded; row += TILE) {
         lanes form[TILE][TILE];
-        IN_TILE(i) EACH(j, padded) work->residuals[i * padded + j] = (lanes){0} + (real)(j == row + i);
+        IN_TILE(i) {
+            for (Py_ssize_t j = row; j < padded; j++)
+                work->residuals[i * padded + j] = (lanes){0};
+            work->residuals[i * padded + row + i] += 1;
+        }
         NAMED(whiten)(work, form, row);
         IN_TILE(i) if (row + i < in->rows)
             IN_LANES(l) in->precisions[pair[l] * in->rows + row + i] = form[i][i][l];
     }
-    IN_TILE(i) EACH(j, padded) work->residuals[i * padded + j] = (lanes){0};
 }
 
 /* Lays `work` out in one block of zeros, which it returns. */
@@ -240,33 +286,40 @@ static void *
 NAMED(prepare)(const Pairs *in, Work *work)
 {
     const Py_ssize_t rows = in->rows, size = in->size, padded = (rows + TILE - 1) / TILE * TILE;
-    const Py_ssize_t pixels = in->pixels, stride = in->response ? Py_MAX(pixels, padded) : padded;
-    const size_t vectors = size * size + padded * (size + padded + TILE + 2) + stride * (size + 2);
-    char *memory = calloc((vectors + 1) * sizeof(lanes) + 5 * stride * sizeof(Py_ssize_t) +
-                          (stride * stride + padded * padded) * sizeof(real), 1);
+    /* A block may begin at any coordinate, so `width` has one to spare. */
+    const Py_ssize_t pixels = in->pixels, width = (size + 2 * BLOCK - 2) / BLOCK * BLOCK;
+    const Py_ssize_t stride = (Py_MAX(pixels, padded) + BLOCK - 1) / BLOCK * BLOCK;
+    const size_t vectors = width * (width + 1) + padded * (width + padded + TILE + 2) + 4 * stride;
+    const size_t numbers = stride * (stride + rows) + padded * padded + pixels * width;
+    char *memory = calloc(
+        (vectors + 1) * sizeof(lanes) + 5 * padded * sizeof(Py_ssize_t) + numbers * sizeof(real), 1);
     if (!memory)
         return NULL;
-    work->padded = padded, work->stride = stride;
+    work->padded = padded, work->width = width, work->stride = stride;
     work->factor = (lanes *)(memory + sizeof(lanes) - (uintptr_t)memory % sizeof(lanes));
-    work->scatter = work->factor + size * size;
-    work->root = work->scatter + padded * size;
+    work->scatter = work->factor + width * width;
+    work->root = work->scatter + padded * width;
     work->residuals = work->root + padded * padded;
     work->noise = work->residuals + TILE * padded;
     work->inverse = work->noise + padded;
     work->sensitivity = work->inverse + padded;
-    work->half_seen = work->sensitivity + stride;
-    work->in_pixels = in->response ? work->half_seen + stride : work->scatter;
+    work->level = work->sensitivity + stride;
+    work->half_seen = work->level + stride;
+    work->weights = work->half_seen + stride;
     work->reach = (Py_ssize_t *)(work->factor + vectors);
-    work->first = work->reach + stride;
-    work->end = work->first + stride;
-    work->bluest = work->end + stride;
-    work->after = work->bluest + stride;
-    work->covariance = (real *)(work->after + stride);
+    work->first = work->reach + padded;
+    work->end = work->first + padded;
+    work->bluest = work->end + padded;
+    work->after = work->bluest + padded;
+    work->covariance = (real *)(work->after + padded);
     work->data_noise = work->covariance + stride * stride;
+    work->response = work->data_noise + padded * padded;
+    work->basis = work->response + rows * stride;
     EACH(i, pixels) EACH(j, pixels) work->covariance[i * stride + j] = in->covariance[i * pixels + j];
     EACH(i, rows) EACH(j, rows) work->data_noise[i * padded + j] = in->noise[i * rows + j];
     EACH(i, rows) EACH(p, pixels) {
-        if (in->response ? in->response[i * pixels + p] != 0 : p == i) {
+        work->response[i * stride + p] = in->response ? in->response[i * pixels + p] : p == i;
+        if (work->response[i * stride + p] != 0) {
             work->bluest[i] = work->after[i] ? work->bluest[i] : p;
             work->after[i] = p + 1;
         }
@@ -287,14 +340,15 @@ NAMED(evaluate)(const Pairs *in)
     for (Py_ssize_t first = 0, pair[LANES]; first < in->pairs; first = pair[LANES - 1] + 1) {
         const double *basis = in->bases + in->offset[first] * in->pixels * in->size;
         if (!first || in->offset[first] != in->offset[first - 1])
-            NAMED(survey)(in, &work, basis);
+            NAMED(use_basis)(in, &work, basis);
         pair[0] = first;
         EACH(l, LANES - 1) /* spare lanes repeat the last */
             pair[l + 1] = pair[l] + (pair[l] + 1 < in->pairs &&
                                      in->offset[pair[l] + 1] == in->offset[first]);
-        NAMED(gather)(in, &work, basis, pair);
+        NAMED(gather)(in, &work, pair);
+        NAMED(observe_scatter)(in, &work);
         if (in->response)
-            NAMED(observe)(in, &work);
+            NAMED(observe_continuum)(in, &work);
         NAMED(factorise)(in, &work);
         NAMED(report)(in, &work, pair);
         if (in->weighted)
@@ -306,6 +360,7 @@ NAMED(evaluate)(const Pairs *in)
     return 1;
 }
 
+#undef COMBINE_ROWS
 #undef real
 #undef NAMED
 #undef SQRT

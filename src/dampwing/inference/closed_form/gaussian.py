@@ -84,9 +84,14 @@ def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
     `covariance` is (stack, rows, rows), and `residuals` and the first result (stack, terms, rows).
     """
     count, terms, rows = residuals.shape
-    # With the residuals as last rows, one factorisation also does the triangular solve.
-    bordered = np.zeros((count, rows + terms, rows + terms))
-    bordered[:, :rows, :rows], bordered[:, rows:, :rows] = covariance, residuals
-    bordered[:, rows:, rows:] = 1e100 * np.eye(terms)
-    root = np.linalg.cholesky(bordered)
-    return root[:, rows:, :rows], np.log(np.einsum("kii->ki", root)[:, :rows]).sum(axis=1)
+    if terms > rows:
+        root = np.linalg.cholesky(covariance)
+        normal = residuals @ np.linalg.inv(root).mT
+    else:
+        # With the residuals as last rows, one factorisation also does the triangular solve.
+        bordered = np.zeros((count, rows + terms, rows + terms))
+        bordered[:, :rows, :rows], bordered[:, rows:, :rows] = covariance, residuals
+        bordered[:, rows:, rows:] = 1e100 * np.eye(terms)
+        root = np.linalg.cholesky(bordered)
+        normal = root[:, rows:, :rows]
+    return normal, np.log(np.einsum("kii->ki", root)[:, :rows]).sum(axis=1)

@@ -119,9 +119,9 @@ def wing_scores(
     errors = (near.covariance + np.diag(near.white))[np.ix_(pixels, pixels)]
     errors = errors * np.outer(*[typical.clip(0, 1)] * 2) + absorbed * typical_variance @ absorbed.T
     seen = response * absorber_transmission[:, None]  # (hypotheses, rows, pixels)
-    residual = seen @ (expected[:, None] * np.column_stack([basis, -typical]))
+    residual = np.tensordot(seen, expected[:, None] * np.column_stack([basis, -typical]), 1)
     residual[..., -1] += flux
-    covariance = seen @ errors @ seen.mT + np.diag(near.variance[forest:])
+    covariance = np.tensordot(seen, errors, 1) @ seen.mT + np.diag(near.variance[forest:])
     coordinates = np.ones((len(used) + 1, len(gaussians.means)))
     coordinates[:-1] = gaussians.means.T[used] - typical_mean[:, None]
     normal, half_log_determinant = whitened(covariance, residual.mT)
@@ -135,7 +135,7 @@ def _squared_norms(matrices: Array, vectors: Array) -> Array:
     """
     _, rows, columns = matrices.shape
     if 2 * rows < columns:
-        products = (matrices.reshape(-1, columns) @ vectors).reshape(len(matrices), rows, -1)
+        products = np.tensordot(_single(matrices), _single(vectors), 1)
         return np.einsum("srv,srv->sv", products, products)
     i, j = np.nonzero(np.tri(columns, dtype=bool))
     lower_triangles = (matrices.mT @ matrices)[:, i, j] * np.where(i == j, 1, 2)

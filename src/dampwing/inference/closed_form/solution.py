@@ -91,8 +91,8 @@ class Solution:
         )
 
     def absorber_posterior(self) -> Array:
-        """Of each hypothesis."""
-        return self.posterior.sum(axis=1)
+        """(hypotheses,): the posterior probability of each."""
+        return self.posterior @ np.ones(self.posterior.shape[1])
 
     def offset_posterior(self) -> Array:
         offsets = len(self.components.mixture.offsets)
