@@ -21,9 +21,9 @@ from dampwing.units import Array
 PAIRS = 900  # that are factorised; it grows as the root of the number of redshift offsets
 PILOT = 32  # of those, which say where the shared tangent is taken
 TRUST = 0.5  # in choosing them, the power of the rough likelihood, which is too sure of itself
-# ln of a pair's share of the posterior under the shared tangent, across which it fades in. On 30
-# spectra this moved no quantile of x_HI by more than 0.002; (-13, -11) moved one by 0.004.
-LEAST_LOG_SHARE = (-15.0, -13.0)
+# A pair's ln odds against the best, under the shared tangent, across which it fades in. On 30
+# spectra this moved no quantile of x_HI by as much as 0.001; two higher, it moved one by 0.003.
+LEAST_LOG_ODDS = (-14.0, -12.0)
 TRIAL_PAIRS = 96  # that try out another mixture
 NEGLIGIBLE = 1e-7  # a component's likelihood, over the mean
 
@@ -37,8 +37,9 @@ class Solution:
     red_chi2: float  # about the first estimate
     posterior: Array  # (hypotheses, components); 0 but for the pairs of `index`
     log_evidence: float
-    index: Array  # the pairs that were factorised
-    evaluated: Evaluated
+    index: Array  # (pairs,): those that have any weight, as `Components` numbers them
+    evaluated: Evaluated  # the pairs of `index`
+    tried: Array  # every pair that was factorised, of which `index` holds the likelier
 
     @cached_property
     def probability(self) -> Array:
@@ -112,7 +113,8 @@ def solve(
     """Estimate the continuum from the red side, refine it with all pixels, and evaluate.
 
     With `own_scatter`, the solution's problem has the scatter that this quasar's red side shows.
-    Another solution's hypotheses may stand for the `absorbers`.
+    Another solution's hypotheses may stand for the `absorbers`. If more `pairs` than usual are
+    asked for, all are kept, however unlikely they prove.
     """
     problem, red, first = start(problem, own_scatter)
     hypotheses = absorbers
@@ -120,13 +122,14 @@ def solve(
         hypotheses = Hypotheses.of(problem, mixture, red, hypotheses, narrow_cores)
     components = Components(problem, mixture, hypotheses, red)
     score = _ranking_score(components)
-    index, weights = best_pairs(score, round(pairs * len(mixture.offsets) ** 0.5))
+    tried, weights = best_pairs(score, round(pairs * len(mixture.offsets) ** 0.5))
+    index = tried
 
     estimate, refined = refine(problem, first, _mean_unknowns(components, index, score[index]))
     components = components.given(refined)
-    if problem.continuum.positive:
+    if problem.continuum.positive and pairs <= PAIRS:
         shared = components.under_shared_tangent(index, WEIGHTED)
-        weights = weights * _worth_refining(components, index, shared.log_likelihood)
+        weights = weights * _worth_refining(components, index, shared)
         change = components.continuum_change(shared)[weights > 0]
         index, weights = index[weights > 0], weights[weights > 0]
         evaluated = components.under_own_tangents(index, change, wanted)
@@ -137,7 +140,9 @@ def solve(
     posterior = np.zeros((len(hypotheses), len(mixture.means)))
     posterior.flat[index] = odds / odds.sum()
     log_evidence = log_odds.max() + np.log(odds.sum())
-    return Solution(components, estimate, red.chi2, posterior, log_evidence, index, evaluated)
+    return Solution(
+        components, estimate, red.chi2, posterior, log_evidence, index, evaluated, tried
+    )
 
 
 def evidence_under(mixture: Mixture, solution: Solution) -> float:
@@ -157,10 +162,17 @@ def _ranking_score(components: Components) -> Array:
     return prior + np.float32(TRUST) * rough_log_likelihood(components)
 
 
-def _worth_refining(components: Components, index: Array, log_likelihood: Array) -> Array:
-    """(listed pairs,): a weight that fades to 0 for those with next to none of the posterior."""
-    log_odds = log_likelihood + components.log_usage(index)
-    return np.interp(log_odds - np.logaddexp.reduce(log_odds), LEAST_LOG_SHARE, (0, 1))
+def _worth_refining(components: Components, index: Array, shared: Evaluated) -> Array:
+    """(listed pairs,): a weight that fades to 0 for those with next to none of the posterior.
+
+    A pair that one pixel alone rules out is kept, because it shows that pixel's pull. Such a pixel
+    is bright where the pair is black, so its variance given the other pixels is about its noise.
+    """
+    log_odds = shared.log_likelihood + components.log_usage(index)
+    # The last row, the far wing's constraint, has no noise: its column keeps every pixel.
+    without_each = log_odds[:, None] + 0.5 * shared.weighted**2 * components.near.variance
+    without_each -= without_each.max(axis=0)
+    return np.interp(without_each.max(axis=1), LEAST_LOG_ODDS, (0, 1))
 
 
 def _mean_unknowns(components: Components, index: Array, score: Array) -> Array:

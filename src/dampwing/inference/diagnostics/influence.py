@@ -178,7 +178,7 @@ def _hidden_by_each_pixel(solution: Solution) -> Array:
     # Column 0 keeps every pixel, and each other column leaves one out.
     odds = whole[:, None] - np.pad(by_pixel, ((0, 0), (1, 0)))
     odds = np.exp(np.fmax(odds - odds.max(axis=0), -30), dtype=np.float32)
-    seen = odds[np.unique(solution.evaluated.terms.component)].sum(axis=0) / odds.sum(axis=0)
+    seen = odds[np.unique(components.split(solution.tried)[1])].sum(axis=0) / odds.sum(axis=0)
     return seen[0] - seen[1:]
 
 
