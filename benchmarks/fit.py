@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -75,10 +76,11 @@ def in_turns(
     timers: dict[str, Timer], requests: list[Request], z_err: float, turns: int
 ) -> dict[str, float]:
     """Each timer's median, over the spectra, of a fit's least time. They take turns at each."""
-    times = [
-        [seconds((files, keywords | {"z_err": z_err})) for seconds in timers.values()]
-        for files, keywords in turns * requests
-    ]
+    times = []
+    for turn, (files, keywords) in product(range(turns), requests):
+        # The magnitude differs a little each time, so that no fit reuses an earlier one's weights.
+        quasar = keywords | {"z_err": z_err, "abs_mag": keywords["abs_mag"] + 1e-4 * turn}
+        times.append([seconds((files, quasar)) for seconds in timers.values()])
     least = np.reshape(times, (turns, len(requests), len(timers))).min(axis=0)
     return dict(zip(timers, np.median(least, axis=0).tolist(), strict=True))
 

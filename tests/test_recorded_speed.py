@@ -13,7 +13,7 @@ def test_the_public_fit_is_no_slower_than_release_0_2_0(z_error):
     assert max(one["now"] / one["release"] for one in times) <= 1
 
 
-@missed("it is under a third of that")
+@missed("it is under half of that")
 def test_the_public_fit_is_30_000_times_faster_than_the_papers_method():
     assert fit.speed_ratio(fit.RECORD.load()) >= 30_000
 

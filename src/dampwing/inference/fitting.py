@@ -23,8 +23,8 @@ from dampwing.inference.posterior import GridPosterior
 from dampwing.inference.proximity_zone import zone_size
 from dampwing.inference.redshift import Redshift, systemic
 from dampwing.inference.setting_up import within_reach, without_bal
-from dampwing.models.continuum import load_continuum_model
 from dampwing.memory import reuse_freed_arrays
+from dampwing.models.continuum import load_continuum_model
 from dampwing.spectra.binning.binned import BinnedSpectrum
 from dampwing.spectra.pixels import Pixels
 from dampwing.spectra.prepare import prepare

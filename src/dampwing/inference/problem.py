@@ -70,10 +70,15 @@ class Problem:
 
     @property
     def grid(self) -> Grid:
+        """The model's pixels."""
         return self.spectrum.grid
 
     def continuum_on_grid(self, shift: float) -> BinnedContinuum:
-        """The spectrum's errors of calibration join the model's broad-band modes."""
+        """The continuum model in the grid's pixels, moved redward by `shift` km/s.
+
+        It has this quasar's scatter, and the spectrum's errors of calibration among its broad-band
+        modes.
+        """
         binned, calibration = _on_grid(self.continuum, self.grid, shift), self.spectrum.calibration
         if calibration is not None:
             binned = replace(binned, broad_band=np.vstack([binned.broad_band, calibration]))
@@ -101,18 +106,19 @@ class Problem:
 
     @cached_property
     def prior_mean(self) -> Array:
+        """(η,): the prior mean of η, which is 1 for s_norm and 0 for the rest."""
         return np.eye(self.continuum.n_latent + 2)[0]
 
     @cached_property
     def prior_root(self) -> Array:
-        """η = prior_mean + prior_root @ u, with u standard normal."""
+        """(η, η): a root of η's prior, so that η = prior_mean + prior_root @ u for normal u."""
         root = np.zeros((len(self.prior_mean),) * 2)
         root[0, 0], root[-1, -1] = NORM_PRIOR_SIGMA, self.shift_sigma
         root[1:-1, 1:-1] = np.linalg.cholesky(self.spread * self.continuum.coefficient_covariance)
         return root
 
     def shapes_emission(self, unknowns: int) -> Array:
-        """Which of so many unknowns are ξ and δ. They lie either side of the shift."""
+        """(unknowns,): true for those that are ξ and δ, which lie either side of the shift."""
         shift, place = len(self.prior_mean) - 1, np.arange(unknowns)
         last = shift + len(self.continuum.residual_factor)
         return (place > 0) & (place != shift) & (place <= last)
@@ -127,15 +133,17 @@ class Problem:
 
     @cached_property
     def near(self) -> Rows:
+        """The good data that see any pixel blueward of the far wing."""
         return self._rows(self.sees_near)
 
     @cached_property
     def red(self) -> Rows:
+        """The good data that see only the far wing."""
         return self._rows(~self.sees_near)
 
     @property
     def zero_taken(self) -> Array:
-        """`zero_guess`, in the units of the rows."""
+        """(2,): the first guess of the zero level's terms, in the units of the rows."""
         return np.zeros(2) if self.zero_guess is None else self.zero_guess / self.scale
 
     @cached_property

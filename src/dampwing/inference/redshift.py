@@ -133,7 +133,10 @@ class Redshift:
         return [Caution("redshift_range", text)]
 
     def located(self, pixels: Pixels, continuum: ContinuumModel, mixture: Mixture) -> "Redshift":
-        """Framed where the Lyman-α break lies, in `pixels` at the given redshift."""
+        """The same redshift, with its frame moved to where the Lyα break lies.
+
+        The `pixels` are in the rest frame of the given redshift.
+        """
         span = 4 * self.sigma
         pixels = pixels[(pixels.velocity > -span - 8_000) & (pixels.velocity < span + 25_000)]
         if not len(pixels):
@@ -166,7 +169,7 @@ class Redshift:
 
 
 def _typical_transmission(mixture: Mixture) -> tuple[Array, Array]:
-    """Its mean and σ near Lyα, over the whole prior."""
+    """The mean and σ of the transmission over the whole prior, each (near pixels,)."""
     means, variances = mixture.gaussians.means_and_variances
     basis = mixture.bases[0, : count_near(mixture.grid)]
     absorption = basis @ means

@@ -1,8 +1,8 @@
-/* The forest's part of the rough scores: _forest_in_numpy in ranking.py has the same arithmetic. */
+/* About -2 ln L of the forest for every pair. _forest_in_numpy in ranking.py is the same in NumPy. */
 typedef struct {
     Py_ssize_t rows, components, hypotheses;
     const float *light, *spread; /* (rows, components) each */
-    const float *absorber_transmission;         /* (hypotheses, rows) */
+    const float *absorber_transmission; /* (hypotheses, rows) */
     const float *flux, *noise, *zero, *zero_in_light, *common; /* (rows,) each */
     float *scores;               /* (hypotheses, components) */
 } Forest;

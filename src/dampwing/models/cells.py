@@ -57,13 +57,15 @@ class LocalCells:
         return np.column_stack([features, np.arange(len(self)) == 0])
 
     def values(self, z: float) -> Array:
-        """`members`, for a quasar at `z`."""
+        """(cells, samples, 2): the cells' log columns and distances, for a quasar at `z`."""
         return self.members + np.array([column_growth(z), 0.0])
 
     def write(self, group: h5py.Group) -> None:
+        """Store the cells in an open HDF5 group."""
         for item in fields(self):
             group[item.name] = getattr(self, item.name)
 
     @classmethod
     def read(cls, group: h5py.Group) -> "LocalCells":
+        """The cells that `write` stored in an HDF5 group."""
         return cls(*(group[item.name][()] for item in fields(cls)))

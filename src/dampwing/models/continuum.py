@@ -95,6 +95,7 @@ class ContinuumModel:
 
     @property
     def positive(self) -> bool:
+        """Whether this is a positive model, and not the paper's linear one."""
         return self.floor is not None
 
     @property
@@ -108,10 +109,12 @@ class ContinuumModel:
 
     @property
     def n_latent(self) -> int:
+        """The number of coefficients ξ."""
         return len(self.basis)
 
     @property
     def pixel(self) -> float:
+        """The width of the model's own pixels, in km/s."""
         return float(self.velocity[-1] - self.velocity[0]) / (len(self.velocity) - 1)
 
     @cached_property
@@ -174,6 +177,7 @@ class ContinuumModel:
 
     @classmethod
     def read(cls, group: h5py.Group, provenance: dict[str, Any]) -> "ContinuumModel":
+        """The model that `write` stored in an HDF5 group."""
         names = ARRAYS + POSITIVE_ARRAYS if "floor" in group else ARRAYS
         arrays = {name: np.asarray(group[name][()], dtype=float) for name in names}
         shift_sigma = float(group.attrs["shift_sigma"])
@@ -181,6 +185,7 @@ class ContinuumModel:
             return cls(**arrays, shift_sigma=shift_sigma, provenance=provenance)
 
     def save(self, path: PathLike) -> None:
+        """Write the model to an HDF5 file, atomically."""
         with create_hdf5(path, KIND, self.format_version, self.provenance) as file:
             self.write(file)
 

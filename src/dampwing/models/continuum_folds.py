@@ -20,6 +20,8 @@ COMPRESSED = {"compression": "gzip", "shuffle": True}
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """Some quasars' continua, and a continuum model that was trained without them."""
+
     model: ContinuumModel  # trained, Δ included, without these quasars
     continua: Array  # (m, n) on model.velocity, 1 at 1285 Å
     names: tuple[str, ...]
@@ -52,6 +54,7 @@ def paper_folds() -> Sequence[Fold]:
 
 
 def save_folds(path: PathLike, folds: Sequence[Fold], provenance: Mapping[str, Any]) -> None:
+    """Write the folds to one compressed HDF5 file, atomically."""
     version = max((fold.model.format_version for fold in folds), default=FORMAT)
     with create_hdf5(path, KIND, version, provenance) as file:
         for number, fold in enumerate(folds):

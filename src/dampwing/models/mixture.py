@@ -20,7 +20,7 @@ class Gaussians:
 
     @cached_property
     def means_and_variances(self) -> Array:
-        """(2, coordinates, components), in single precision."""
+        """(2, coordinates, components): their means and variances, in single precision."""
         variances = np.einsum("kij,kij->ki", self.factors, self.factors)
         return np.ascontiguousarray([self.means.T, variances.T], np.float32)
 
@@ -54,10 +54,12 @@ class Mixture:
 
     @property
     def means(self) -> Array:
+        """(components, coordinates): the mean of each Gaussian."""
         return self.gaussians.means
 
     @property
     def factors(self) -> Array:
+        """(components, coordinates, coordinates): each Gaussian's lower Cholesky factor."""
         return self.gaussians.factors
 
     @cached_property
@@ -81,21 +83,24 @@ class Mixture:
         return replace(self, weighting=self.by_light_curve[light_curve])
 
     def weights_of(self, components: Array) -> Array:
-        """(nodes, the listed components), with the tail."""
+        """(nodes, listed components): their weights, with the tail's share included."""
         weights = self.weighting.of(components)
         return float(1 - self.tail.sum()) * weights + self.tail[components].astype(weights.dtype)
 
     def mix_locally(self, likelihoods: Array) -> Array:
-        """From each component's likelihood to that of all that their weights depend on."""
+        """The likelihood against all that the weights depend on, from (components,) `likelihoods`.
+
+        For `LocalWeights` it is (cells, lifetimes, backgrounds × temperatures).
+        """
         mixed = self.weighting.mix_locally(likelihoods).astype(float)
         return (1 - self.tail.sum()) * mixed + self.tail @ likelihoods
 
     def on_grid(self, local: Array) -> Array:
-        """From that to each node's: (x_hi, log_tq)."""
+        """(x_HI, log t_Q): the likelihood at each node, from the `local` one of `mix_locally`."""
         return self.weighting.at_nodes(local).reshape(len(self.x_hi), len(self.log_tq))
 
     def displaced(self, offsets: Array, weights: Array) -> "Mixture":
-        """Moved redward by any of `offsets` km/s, with those probabilities."""
+        """The mixture moved redward by any of (offsets,) km/s, with the probabilities `weights`."""
         near = np.stack([self._displaced_basis(offset) for offset in offsets])
         bases = wing_extension(self.grid) @ near
         return replace(self, bases=bases, offsets=offsets, offset_weights=weights)

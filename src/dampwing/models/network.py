@@ -38,12 +38,12 @@ class Scaling:
     abs_mag_range: Range
 
     def inputs(self, features: Array, log_tq: Array, z: ArrayLike, abs_mag: ArrayLike) -> Array:
-        """For the main network. The last axis of `features` describes a cell."""
+        """(..., inputs): what the main network takes. The last axis of `features` is a cell's."""
         lifetime = 0.8 * (log_tq - 5.5)
         return _stacked(*np.moveaxis(features, -1, 0), lifetime, *self._quasar(z, abs_mag))
 
     def shared_inputs(self, shared: Array, z: ArrayLike, abs_mag: ArrayLike) -> Array:
-        """For the network that tilts the weights, by (..., 2) backgrounds and temperatures."""
+        """(..., 4): what the tilting network takes, for (..., 2) backgrounds and temperatures."""
         scaled = shared / np.array([BACKGROUND_SIGMA, TEMPERATURE_SIGMA])
         return _stacked(*np.moveaxis(scaled, -1, 0), *self._quasar(z, abs_mag))
 
@@ -81,6 +81,7 @@ def hidden(layers: Layers, values: Any, xp: Any = np) -> Any:
 
 
 def logits(layers: Layers, values: Array) -> Array:
+    """(rows, components): the network's log odds, for (rows, inputs) `values`."""
     matrix, bias = layers[-1]
     return hidden(layers, values) @ matrix + bias
 

@@ -30,6 +30,8 @@ ABS_MAG_TOLERANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class TransmissionModel:
+    """The distribution of the Lyα transmission, for any quasar within its ranges of z and M1450."""
+
     grid: Grid
     x_hi: Array
     log_tq: Array
@@ -50,6 +52,7 @@ class TransmissionModel:
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def require_covers(self, z: float, abs_mag: float) -> None:
+        """Refuse a quasar that lies outside the model's ranges."""
         for name, value, (low, high), tolerance in (
             ("z", z, self.z_range, Z_TOLERANCE),
             ("M1450", abs_mag, self.abs_mag_range, ABS_MAG_TOLERANCE),
@@ -162,6 +165,7 @@ class TransmissionModel:
         return np.ascontiguousarray(np.vstack(self.layers[-1]).T)
 
     def save(self, path: storage.PathLike) -> None:
+        """Write the model to an HDF5 file, atomically, with its factors in half precision."""
         rows, columns = np.tril_indices(self.means.shape[1])
         with storage.create_hdf5(path, KIND, FORMAT_VERSION, self.provenance) as file:
             file["velocity_edges"] = self.grid.edges

@@ -33,13 +33,14 @@ class Universes:
 
     @classmethod
     def single(cls, x_hi: Array) -> "Universes":
+        """One universe with no local quantities, on these nodes of x_HI."""
         zero, one = np.zeros(1), np.ones(1)
         return cls(zero, one, zero, one, ("as simulated",), np.eye(len(x_hi))[None], None)
 
     def fixed(
         self, background: float | None, temperature: float | None, topology: str | None
     ) -> "Universes":
-        """With each parameter that is given known."""
+        """The same universes, in which each parameter that is not None has just that value."""
         known: dict[str, Any] = {}
         for name, value in (("background", background), ("temperature", temperature)):
             if value is not None:
@@ -53,20 +54,22 @@ class Universes:
 
     @cached_property
     def nodes(self) -> Array:
-        """(backgrounds × temperatures, 2)."""
+        """(backgrounds × temperatures, 2): every pair of a background and a temperature."""
         mesh = np.meshgrid(self.background, self.temperature, indexing="ij")
         return np.stack(mesh, axis=-1).reshape(-1, 2)
 
     @cached_property
     def prior(self) -> Array:
+        """(backgrounds × temperatures,): the prior mass of each of the `nodes`."""
         return np.outer(self.background_prior, self.temperature_prior).ravel()
 
     @cached_property
     def table(self) -> Array:
-        """P(cell | x_HI), with the topology marginalised."""
+        """(x_HI, cells): P(cell given x_HI), with the topology marginalised."""
         return self.tables.mean(axis=0)
 
     def write(self, group: h5py.Group) -> None:
+        """Store the nodes, the tables and any cells in an open HDF5 group."""
         for name in ARRAYS:
             group[name] = getattr(self, name)
         group.attrs["topologies"] = list(self.topologies)
@@ -75,6 +78,7 @@ class Universes:
 
     @classmethod
     def read(cls, group: h5py.Group) -> "Universes":
+        """The universes that `write` stored in an HDF5 group."""
         return cls(
             topologies=tuple(map(str, group.attrs["topologies"])),
             cells=LocalCells.read(group["cells"]) if "cells" in group else None,

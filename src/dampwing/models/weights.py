@@ -13,17 +13,19 @@ from dampwing.units import Array
 
 
 class Weights(Protocol):
+    """The weights π_k of a mixture's components, as a function of x_HI and log t_Q."""
+
     def of(self, components: Array) -> Array:
-        """(nodes, the listed components); x_HI is the slower axis of the nodes."""
+        """(nodes, listed components): their weights. x_HI is the slower axis of the nodes."""
 
     def at(self, node: int) -> Array:
-        """Every component's, at one node."""
+        """(components,): every component's weight at one node."""
 
     def mix_locally(self, values: Array) -> Array:
         """The mean of a value that each component has, given all that the weights depend on."""
 
     def at_nodes(self, local: Array) -> Array:
-        """From that to the mean at each node."""
+        """(nodes,): the mean at each node, from the `local` means that `mix_locally` gives."""
 
     @property
     def marginal(self) -> Array:
@@ -52,7 +54,7 @@ class LocalWeights:
         return sum_over_components(self.coefficients, self.hidden, self.tilt, mass)
 
     def mix_locally(self, values: Array) -> Array:
-        """For each (cell, network's lifetime, background and temperature)."""
+        """(cells, lifetimes, backgrounds × temperatures): the mean of (components,) `values`."""
         used, everything = np.flatnonzero(values), self._sums
         tilt = self.tilt[used] * values[used, None].astype(np.float32)
         some = sum_over_components(self.coefficients[used], self.hidden, tilt)
@@ -60,6 +62,7 @@ class LocalWeights:
         return mixed.T.reshape(-1, self.to_lifetimes.shape[1], len(mixed))
 
     def at_nodes(self, local: Array) -> Array:
+        """(nodes,): the mean at each node, from the `local` means that `mix_locally` gives."""
         local = local @ self.universes.prior
         return (self.universes.table @ local @ self.to_lifetimes.T).ravel()
 
@@ -74,22 +77,27 @@ class LocalWeights:
         return local
 
     def of(self, components: Array) -> Array:
+        """(nodes, listed components): their weights. x_HI is the slower axis of the nodes."""
         local = self._at_settings(slice(None), components)
         table, count = self.universes.table.astype(np.float32), len(components)
         by_x_hi = (table @ local.reshape(table.shape[1], -1)).reshape(len(table), -1, count)
         return (self.to_lifetimes.astype(np.float32) @ by_x_hi).reshape(-1, count)
 
     def at(self, node: int) -> Array:
+        """(components,): every component's weight at one node."""
         row, column = divmod(node, len(self.to_lifetimes))
         mass = np.outer(self.universes.table[row], self.to_lifetimes[column]).ravel()
         return mass[mass > 0] @ self._at_settings(np.flatnonzero(mass), slice(None))
 
     @property
     def marginal(self) -> Array:
+        """(components,): each one's weight, averaged over the nodes."""
         return self._sums.average
 
 
 class Sums(NamedTuple):
+    """Sums of the components' odds, which normalise the weights at each setting."""
+
     largest: Array  # (settings,): the largest log odds, to which the odds are relative
     totals: Array  # (tilts, settings): the sum of the tilted odds
     average: Array  # (components,): each one's share of that, averaged over the `mass`
@@ -98,6 +106,11 @@ class Sums(NamedTuple):
 def sum_over_components(
     coefficients: Array, hidden: Array, tilt: Array, mass: Array | None = None
 ) -> Sums:
+    """Sum exp(coefficients @ hidden) over the components, for each column of `tilt`.
+
+    `coefficients` is (components, features), `hidden` (features, settings) and `tilt` (components,
+    tilts). Given a `mass`, (tilts, settings), each component's share is averaged over it.
+    """
     settings, average = hidden.shape[1], np.zeros(len(tilt), np.float32)
     if not compiled.COMPILED:
         odds = hidden.T @ coefficients.T

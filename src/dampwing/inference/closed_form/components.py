@@ -24,19 +24,21 @@ SINGLE_CONTRAST = 1e4
 
 
 class Evaluated(NamedTuple):
-    """Several pairs. All but the first two are at each one's posterior mean, for the near rows."""
+    """The likelihoods of several pairs, and their near rows' residuals at the posterior mean."""
 
-    log_likelihood: Array  # of the whole spectrum
+    log_likelihood: Array  # (pairs,): of the whole spectrum
     zero_level: ZeroLevel
-    chi2: Array
+    chi2: Array  # (pairs,)
     weighted: Array  # (pairs, rows): covariance⁻¹ × residual, if it was wanted
-    precisions: Array  # the diagonal of covariance⁻¹, likewise
+    precisions: Array  # (pairs, rows): the diagonal of covariance⁻¹, if it was wanted
     terms: Terms
 
 
 class Conditioned(NamedTuple):
-    unknowns: Array
-    coordinates: Array  # v
+    """The continuum, the transmission and the zero level of several pairs, given the data."""
+
+    unknowns: Array  # (pairs, unknowns): the continuum's u
+    coordinates: Array  # (pairs, coordinates): the transmission's v
     zero_level: Array  # (pairs, 2)
 
 
@@ -50,10 +52,12 @@ class Components:
     red: RedSide
 
     def given(self, red: RedSide) -> "Components":
+        """The same pairs, with the continuum made linear as in another `red` side."""
         return replace(self, red=red)
 
     @cached_property
     def near(self) -> NearSide:
+        """The near data, and the continuum that the red side predicts for them."""
         return NearSide.of(self.problem, self.red)
 
     @cached_property
@@ -63,19 +67,21 @@ class Components:
 
     @cached_property
     def bases(self) -> Array:
+        """(offsets, pixels, coordinates): the mixture's bases, in the near data's pixels."""
         return self.mixture.bases.take(self._pixels, axis=1)
 
     @cached_property
     def absorber_transmission(self) -> Array:
+        """(hypotheses, pixels): each hypothesis's factor a_h, in the near data's pixels."""
         return self.hypotheses.absorber_transmission.take(self._pixels, axis=1)
 
     def log_prior(self, index: Array) -> Array:
-        """Of each listed pair, with every parameter marginalised."""
+        """(listed pairs,): ln of each one's prior, with every parameter marginalised."""
         h, k = self.split(index)
         return self.hypotheses.log_prior[h] + self.mixture.log_marginal[k]
 
     def log_usage(self, index: Array) -> Array:
-        """`log_prior`, averaged over the light curves."""
+        """(listed pairs,): ln of each one's prior, averaged over the light curves."""
         h, k = self.split(index)
         return self.hypotheses.log_prior[h] + self.mixture.log_usage[k]
 
@@ -84,7 +90,10 @@ class Components:
         return np.divmod(index.astype(np.int64), len(self.mixture.means))
 
     def absorption(self, index: Array) -> tuple[Array, Array]:
-        """The mean of 1 - t in the grid's pixels, and a factor of its covariance."""
+        """The mean of 1 - t for each listed pair, and a factor of its covariance.
+
+        They are (pairs, the grid's pixels) and (pairs, the grid's pixels, coordinates).
+        """
         h, k = self.split(index)
         absorber_transmission = self.hypotheses.absorber_transmission[h]
         bases = self.mixture.bases[self.hypotheses.offset[h]]
@@ -166,6 +175,7 @@ class Components:
         return bool((errors < SINGLE_CONTRAST * noise).all() and largest < 1e12)
 
     def covariance(self, terms: Terms) -> Array:
+        """(pairs, rows, rows): the covariance of the near data, for pairs with these `terms`."""
         return gaussian.covariance_of(self.near, self.bases, self.mixture.factors, terms)
 
     def continuum_gradient(self, terms: Terms, weighted: Array) -> Array:
@@ -173,6 +183,7 @@ class Components:
         return terms.sensitivity * self.near.to_pixels(weighted)
 
     def mean_unknowns(self, found: Evaluated) -> Array:
+        """(pairs, unknowns): the posterior mean of the continuum's unknowns u, for each pair."""
         return self._unknowns(found.terms, found.weighted, found.zero_level.mean)
 
     def _unknowns(self, terms: Terms, weighted: Array, zero: Array) -> Array:

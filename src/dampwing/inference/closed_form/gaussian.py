@@ -13,23 +13,25 @@ FORM, WEIGHTED, PRECISIONS = range(3)  # how much to work out; each includes the
 
 
 class Terms(NamedTuple):
-    """What differs from pair to pair, but for the component's factor and the offset's basis."""
+    """The parts of a Gaussian likelihood that differ from pair to pair."""
 
-    component: Array  # (pairs,)
-    offset: Array
+    component: Array  # (pairs,): the index of each one's component
+    offset: Array  # (pairs,): the index of its displacement of the redshift
     sensitivity: Array  # (pairs, pixels): the factor on the continuum's errors
-    level: Array  # that on the transmission's
-    residuals: (
-        Array  # (pairs, 3, rows): the residual, and its fall with each term of the zero level
-    )
+    level: Array  # (pairs, pixels): the factor on the transmission's scatter
+    # (pairs, 3, rows): the residual, and its fall with each term of the zero level
+    residuals: Array
 
     def take(self, pairs: Array | slice) -> "Terms":
+        """The terms of the listed pairs alone."""
         return Terms(*(column[pairs] for column in self))
 
 
 class Solved(NamedTuple):
+    """What factorising each pair's covariance gives. An array that was not wanted has no rows."""
+
     form: Array  # (pairs, 3, 3): residuals · covariance⁻¹ · residualsᵀ
-    half_log_determinant: Array
+    half_log_determinant: Array  # (pairs,)
     weighted: Array  # (pairs, 3, rows): residuals · covariance⁻¹
     precisions: Array  # (pairs, rows): the diagonal of covariance⁻¹
 
@@ -50,7 +52,11 @@ def covariance_of(near: NearSide, bases: Array, factors: Array, terms: Terms) ->
 def solved(
     near: NearSide, bases: Array, factors: Array, terms: Terms, wanted: int, single: bool
 ) -> Solved:
-    """`single` allows single precision."""
+    """Factorise each pair's covariance, and work out as much as is `wanted`.
+
+    `bases` is (offsets, pixels, coordinates), and `factors` is (components, coordinates,
+    coordinates). `single` allows single precision.
+    """
     pairs, _, rows = terms.residuals.shape
     found = Solved(
         np.empty((pairs, 3, 3)),

@@ -15,6 +15,8 @@ from dampwing.units import Array
 
 @dataclass(frozen=True, eq=False)
 class NearSide:
+    """The near data as rows, and the continuum's distribution in the pixels that they see."""
+
     flux: Array  # (rows,)
     variance: Array
     broad_variance: Array  # see `Rows`
@@ -31,6 +33,7 @@ class NearSide:
 
     @classmethod
     def of(cls, problem: Problem, red: RedSide) -> "NearSide":
+        """The problem's near data, with the continuum that its `red` side predicts for them."""
         near, response = problem.near, problem.near.response
         if response is not None:
             response = np.pad(response, (0, 1))
@@ -59,7 +62,7 @@ class NearSide:
         return values if self.response is None else values @ self.response.T
 
     def to_pixels(self, values: Array) -> Array:
-        """The transpose of that, from rows to pixels."""
+        """Map the last axis from rows to pixels, by the transpose of the response."""
         return values if self.response is None else values @ self.response
 
     def observe_scaled(self, factor: Array, matrix: Array) -> Array:
@@ -69,12 +72,18 @@ class NearSide:
         return (self.response * factor[..., None, :]) @ matrix
 
     def white_in_rows(self, sensitivity: Array) -> Array:
-        """(..., rows): the variance from the continuum's independent errors, so scaled."""
+        """(..., rows): the variance from the continuum's independent errors.
+
+        They are scaled by the `sensitivity`, (..., pixels).
+        """
         variance = sensitivity**2 * self.white
         return variance if self.response is None else variance @ self.response.T**2
 
     def draw_noise(self, sensitivity: Array, rng: np.random.Generator) -> Array:
-        """(pairs, rows): the data's noise and those errors, for a `sensitivity` for each pair."""
+        """(pairs, rows): a draw of the data's noise plus the continuum's independent errors.
+
+        Those errors are scaled by each pair's `sensitivity`, (pairs, pixels).
+        """
         white = self.white_in_rows(sensitivity)
         normal = rng.standard_normal((2, *white.shape))
         root = np.pad(np.linalg.cholesky(self.noise_covariance[:-1, :-1]), (0, 1))

@@ -18,9 +18,10 @@ LEAST_GROWTH, MOST_GROWTH = 0.25, 4.0
 
 
 def moved_tangent(change: Array, emission: Array) -> tuple[Array, Array, Array]:
-    """The tangent where the continuum has changed by this fraction, over the continuum before.
+    """The tangent at a continuum that has changed by the fraction `change`, (pairs, pixels).
 
-    It gives the slope of the new tangent against the old, the continuum there, and the intercept.
+    It gives the new slope over the old, then the new continuum and the intercept, both over the old
+    continuum. `emission`, (pixels,), is the share of that continuum above the power law.
     """
     share = emission.clip(LEAST_EMISSION)
     growth = (1 + change / share).clip(LEAST_GROWTH, MOST_GROWTH)
@@ -29,7 +30,7 @@ def moved_tangent(change: Array, emission: Array) -> tuple[Array, Array, Array]:
 
 
 def with_determinant_slope(problem: Problem, red: RedSide, about: Array) -> RedSide:
-    """The red side's share of the same effect, to first order `about` the tangent's unknowns.
+    """The red side, with the slope of its log determinant `about` the tangent's unknowns kept.
 
     Where there is more emission, the data confine ξ and δ to a smaller volume. The slope of ln of
     that volume acts as a mean for the prior.

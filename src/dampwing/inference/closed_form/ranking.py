@@ -18,18 +18,14 @@ SHARED = 0.8  # of the variance of the continuum's error in the forest
 
 
 def rough_log_likelihood(components: Components) -> Array:
-    """Of each pair, in single precision, with the best at 0."""
+    """(hypotheses × components,): roughly ln L of each pair, in single precision, less the best."""
     hypotheses = components.hypotheses
     forest = int(np.searchsorted(components.problem.near.velocity, HYBRID_BREAK))
     scores: Array = np.empty((len(hypotheses), len(components.mixture.means)), np.float32)
     for offset in np.unique(hypotheses.offset):
         chosen = hypotheses.offset == offset
-        given = (
-            components,
-            components.bases[offset],
-            components.absorber_transmission[chosen],
-            forest,
-        )
+        basis, absorbers = components.bases[offset], components.absorber_transmission[chosen]
+        given = components, basis, absorbers, forest
         wing = wing_scores(*given).clip(max=1e30).astype(np.float32)
         scores[chosen] = wing + _forest_scores(*given) if forest else wing
     np.fmin(scores, np.float32(1e30), out=scores)  # absurd data can overflow
@@ -37,7 +33,10 @@ def rough_log_likelihood(components: Components) -> Array:
 
 
 def best_pairs(log_odds: Array, count: int) -> tuple[Array, Array]:
-    """The `count` best, with weights that fall to 0 at the last, so that none enters by a jump."""
+    """The index of the `count` pairs with the best `log_odds`, and a weight for each.
+
+    The weights fall to 0 at the last, so that no pair enters by a jump.
+    """
     if len(log_odds) <= count:
         return np.arange(len(log_odds)), np.ones(len(log_odds))
     index = np.flatnonzero(log_odds >= np.partition(log_odds, -count)[-count])[:count]
@@ -48,7 +47,11 @@ def best_pairs(log_odds: Array, count: int) -> tuple[Array, Array]:
 def _forest_scores(
     components: Components, basis: Array, absorber_transmission: Array, forest: int
 ) -> Array:
-    """(hypotheses, components): about -2 ln L of the first `forest` rows."""
+    """(hypotheses, components): about -2 ln L of the first `forest` rows of the near data.
+
+    `basis` is one offset's, (pixels, coordinates). `absorber_transmission` is that of its
+    hypotheses, (hypotheses, pixels).
+    """
     near = components.near
     means, variances = components.mixture.gaussians.means_and_variances
     response = np.eye(forest, len(basis)) if near.response is None else near.response[:forest]
@@ -82,6 +85,7 @@ def _forest_scores(
 def _forest_in_numpy(
     unabsorbed: Array, spread: Array, absorber_transmission: Array, columns: Array
 ) -> Array:
+    """(hypotheses, components): the forest's scores as the kernel's score.h computes them."""
     flux, noise, zero, zero_in_light, common = columns[..., None]
     scores = []
     for absorber in absorber_transmission[..., None]:
@@ -99,15 +103,15 @@ def _forest_in_numpy(
 def wing_scores(
     components: Components, basis: Array, absorber_transmission: Array, forest: int
 ) -> Array:
-    """Likewise of the other rows: a quadratic form in the few coordinates that they see."""
+    """(hypotheses, components): about -2 ln L of the near rows after the first `forest`.
+
+    It is a quadratic form in the few coordinates that those rows see. `basis` is (pixels,
+    coordinates), and `absorber_transmission` is (hypotheses, pixels).
+    """
     near, gaussians = components.near, components.mixture.gaussians
     response = np.eye(len(basis))[forest:] if near.response is None else near.response[forest:]
     pixels = np.flatnonzero(response.any(axis=0))
-    response, basis, absorber_transmission = (
-        response[:, pixels],
-        basis[pixels],
-        absorber_transmission[:, pixels],
-    )
+    response, basis = response[:, pixels], basis[pixels]
     used = np.flatnonzero(basis.any(axis=0))
     basis, (typical_mean, typical_variance) = basis[:, used], gaussians.typical[:, used]
     # The last row sees absorption, not light: it is the far wing's amplitude.
@@ -118,7 +122,7 @@ def wing_scores(
     absorbed = basis * near.level[pixels, None]
     errors = (near.covariance + np.diag(near.white))[np.ix_(pixels, pixels)]
     errors = errors * np.outer(*[typical.clip(0, 1)] * 2) + absorbed * typical_variance @ absorbed.T
-    seen = response * absorber_transmission[:, None]  # (hypotheses, rows, pixels)
+    seen = response * absorber_transmission[:, None, pixels]  # (hypotheses, rows, pixels)
     residual = np.tensordot(seen, expected[:, None] * np.column_stack([basis, -typical]), 1)
     residual[..., -1] += flux
     covariance = np.tensordot(seen, errors, 1) @ seen.mT + np.diag(near.variance[forest:])

@@ -29,6 +29,7 @@ class Estimate:
     modes: Array | None = None  # the unknowns between η and the amplitude, for a positive model
 
     def towards(self, other: "Estimate", share: float) -> "Estimate":
+        """The estimate that lies this `share` of the way to the `other`."""
         modes = None
         if self.modes is not None and other.modes is not None:
             modes = self.modes + share * (other.modes - self.modes)
@@ -55,6 +56,7 @@ class RedSide:
 
     @cached_property
     def covariance(self) -> Array:
+        """(unknowns, unknowns): the covariance of the unknowns, given the red pixels."""
         return np.linalg.inv(self.precision)
 
     @cached_property
@@ -79,7 +81,10 @@ def condition_on_red(
     free_eta: bool = True,
     free_amplitude: bool = True,
 ) -> RedSide:
-    """`wing` is the far wing's absorption in each pixel, for unit amplitude."""
+    """The continuum, made linear about the `estimate` and conditioned on the red pixels.
+
+    `wing`, (pixels,), is the far wing's absorption for unit amplitude.
+    """
     continuum, offset, modes, white, emission = tangent(
         problem, estimate.eta, estimate.modes, free_eta
     )
@@ -117,7 +122,7 @@ def condition_on_red(
 
 
 def first_estimate(problem: Problem, wing: Array) -> Estimate:
-    """η from the red side alone."""
+    """The best continuum for the red side alone, by Gauss-Newton steps from the mean quasar."""
 
     def improve(estimate: Estimate, stride: float = 0.0) -> tuple[float, Estimate]:
         eta = np.append(estimate.eta[:-1], estimate.eta[-1] + stride)
@@ -155,6 +160,7 @@ def estimate_at(problem: Problem, unknowns: Array, amplitude: float) -> Estimate
 
 
 def eta_of(problem: Problem, unknowns: Array) -> Array:
+    """(..., η): the continuum's parameters that (..., unknowns) stand for."""
     return problem.prior_mean + unknowns[..., : len(problem.prior_mean)] @ problem.prior_root.T
 
 

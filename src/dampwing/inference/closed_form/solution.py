@@ -22,7 +22,7 @@ PAIRS = 900  # that are factorised; it grows as the root of the number of redshi
 PILOT = 32  # of those, which say where the shared tangent is taken
 TRUST = 0.5  # in choosing them, the power of the rough likelihood, which is too sure of itself
 # A pair's ln odds against the best, under the shared tangent, across which it fades in. On 30
-# spectra this moved no quantile of x_HI by as much as 0.001; two higher, it moved one by 0.003.
+# spectra this moved no quantile of x_HI by as much as 0.001; (-12, -10) moved one by 0.003.
 LEAST_LOG_ODDS = (-14.0, -12.0)
 TRIAL_PAIRS = 96  # that try out another mixture
 NEGLIGIBLE = 1e-7  # a component's likelihood, over the mean
@@ -43,33 +43,35 @@ class Solution:
 
     @cached_property
     def probability(self) -> Array:
-        """The posterior among `index`."""
+        """(pairs,): the posterior probability of each pair of `index`."""
         probability = self.posterior.ravel()[self.index]
         return probability / probability.sum()
 
     @cached_property
     def unknowns(self) -> Array:
-        """Their posterior mean, for each pair of `index`."""
+        """(pairs, unknowns): the posterior mean of the continuum's u, for each pair of `index`."""
         return self.components.mean_unknowns(self.evaluated)
 
     @cached_property
     def likelihoods(self) -> Array:
-        """Of each component, summed over the hypotheses, in units of the evidence."""
+        """(components,): each one's likelihood, summed over the hypotheses, over the evidence."""
         marginal = np.exp(self.components.mixture.log_marginal)
         likelihoods = self.posterior.sum(axis=0) / marginal
         return np.where(likelihoods > NEGLIGIBLE, likelihoods, 0.0)
 
     @cached_property
     def local_likelihood(self) -> Array:
-        """Against all that the components' weights depend on: see `Mixture.mix_locally`."""
+        """The likelihood against all that the weights depend on: see `Mixture.mix_locally`."""
         return self.components.mixture.mix_locally(self.likelihoods)
 
     def log_likelihood_grid(self) -> Array:
+        """(x_HI, log t_Q): ln L at each node, with everything else marginalised."""
         grid = self.components.mixture.on_grid(self.local_likelihood)
         return np.log(np.maximum(grid, 1e-40)) + self.log_evidence
 
     @cached_property
     def grid_posterior(self) -> GridPosterior:
+        """The posterior of x_HI and log t_Q, under flat priors."""
         mixture = self.components.mixture
         return GridPosterior(mixture.x_hi, mixture.log_tq, self.log_likelihood_grid())
 
@@ -92,10 +94,11 @@ class Solution:
         )
 
     def absorber_posterior(self) -> Array:
-        """(hypotheses,): the posterior probability of each."""
+        """(hypotheses,): the posterior probability of each absorber and redshift hypothesis."""
         return self.posterior @ np.ones(self.posterior.shape[1])
 
     def offset_posterior(self) -> Array:
+        """(offsets,): the posterior probability of each displacement of the redshift."""
         offsets = len(self.components.mixture.offsets)
         return np.bincount(self.components.hypotheses.offset, self.absorber_posterior(), offsets)
 
@@ -146,7 +149,10 @@ def solve(
 
 
 def evidence_under(mixture: Mixture, solution: Solution) -> float:
-    """ln of it, with no absorber, to about 0.5: from a few pairs, about the solution's tangent."""
+    """The ln evidence under another mixture, with no absorber, good to about 0.5.
+
+    It comes from a few pairs, about the `solution`'s tangent.
+    """
     problem, red = solution.components.problem, solution.components.red
     hypotheses = Hypotheses.of(problem, mixture, red, NO_ABSORBER)
     components = Components(problem, mixture, hypotheses, red)
@@ -176,7 +182,7 @@ def _worth_refining(components: Components, index: Array, shared: Evaluated) -> 
 
 
 def _mean_unknowns(components: Components, index: Array, score: Array) -> Array:
-    """(unknowns,): their posterior mean, over the few pairs of `index` with the best `score`."""
+    """(unknowns,): the posterior mean of u, over the pairs of `index` with the best `score`."""
     places, weights = best_pairs(score, PILOT)
     pilot = components.evaluate(index[places], WEIGHTED)
     log_odds = pilot.log_likelihood + components.log_usage(index[places])

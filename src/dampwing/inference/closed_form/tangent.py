@@ -10,7 +10,7 @@ from dampwing.units import Array
 
 
 class Tangent(NamedTuple):
-    """`RedSide` says what each is."""
+    """A linear model of the continuum, whose arrays are those of the same names in `RedSide`."""
 
     continuum: Array
     offset: Array
@@ -20,7 +20,10 @@ class Tangent(NamedTuple):
 
 
 def tangent(problem: Problem, eta: Array, modes: Array | None, free_eta: bool = True) -> Tangent:
-    """About η and, for a positive model, the `modes` of δ and the broad band (by default, 0)."""
+    """The continuum on the problem's grid, made linear about η.
+
+    A positive model is also made linear about the `modes` of δ and the broad band, by default 0.
+    """
     binned = problem.continuum_on_grid(eta[-1])
     at = np.zeros(len(binned.residual_factor) + len(binned.broad_band))
     at = at if modes is None else modes

@@ -18,7 +18,10 @@ MEAN_CONTINUUM_ERROR = 0.3  # in the forest, before any continuum has been fitte
 
 @dataclass(frozen=True, eq=False)
 class ZeroLevel:
-    """Its posterior for each of several pairs: from the problem's first guess, over its scale."""
+    """The Gaussian posterior of the zero level's two terms, for each of several pairs.
+
+    It is measured from the problem's first guess, in units of the problem's scale.
+    """
 
     log_integral: Array  # (pairs,): ln of the mean of exp(-χ²/2) under the prior
     mean: Array  # (pairs, 2)
@@ -26,7 +29,10 @@ class ZeroLevel:
 
     @classmethod
     def of(cls, form: Array, centre: Array, sigma: Array) -> "ZeroLevel":
-        """χ² = x·form·x, where x is 1 and then minus the two terms. The rest is their prior."""
+        """The posterior under a Gaussian prior of this `centre` and `sigma`, each (2,).
+
+        `form` is (pairs, 3, 3), and χ² = x·form·x, where x is 1 and then minus the two terms.
+        """
         prior = sigma**-2
         a, b, c = form[:, 1, 1] + prior[0], form[:, 1, 2], form[:, 2, 2] + prior[1]
         determinant = a * c - b**2
@@ -37,6 +43,7 @@ class ZeroLevel:
         return cls(-0.5 * (chi2 + np.log(determinant / prior.prod())), mean.T, covariance.T)
 
     def draw(self, rng: np.random.Generator) -> Array:
+        """(pairs, 2): one draw of the two terms for each pair."""
         normal = rng.standard_normal(self.mean.shape)
         return self.mean + np.einsum("pij,pj->pi", np.linalg.cholesky(self.covariance), normal)
 

@@ -18,17 +18,20 @@ LEAST_STEPS = 300
 
 
 class Networks(NamedTuple):
+    """The two networks whose outputs add up to each component's log odds."""
+
     main: network.Layers
     tilt: network.Layers  # empty where no shared parameter varies
 
     def features(self, inputs: Any, shared: Any, xp: Any = np) -> Any:
-        """Each component's log odds are these times its row of `coefficients`."""
+        """(rows, features): a component's log odds are these times its row of `coefficients`."""
         parts = [network.hidden(self.main, inputs, xp), xp.ones_like(inputs[:, :1])]
         if self.tilt:
             parts.append(network.hidden(self.tilt, shared, xp))
         return xp.concatenate(parts, axis=1)
 
     def coefficients(self, xp: Any = np) -> Any:
+        """(components, features): the last layers of both networks, side by side."""
         tilt = [self.tilt[-1][0]] if self.tilt else []
         return xp.vstack([*self.main[-1], *tilt]).T
 
@@ -43,6 +46,8 @@ class Examples(NamedTuple):
 
 
 def new_networks(inputs: int, shared: int, components: int, rng: np.random.Generator) -> Networks:
+    """Untrained networks for so many inputs, shared inputs and components."""
+
     def layers(*widths: int) -> network.Layers:
         return [
             (rng.normal(0, rows**-0.5, (rows, columns)).astype("f4"), np.zeros(columns, "f4"))

@@ -17,6 +17,7 @@ Components = tuple[Array, Array]  # means and covariances
 
 
 def first_labels(points: Array, count: int, rng: np.random.Generator) -> Array:
+    """(points,): a first component for each of (points, coordinates), by k-means."""
     from sklearn.cluster import MiniBatchKMeans
 
     subset = points[rng.permutation(len(points))[: 60 * count]]

@@ -43,7 +43,7 @@ class Errors:
     allowed_in_light: Array  # likewise of those that grow with the light, were nothing absorbed
 
     def covariance(self, means: Array) -> Array:
-        """What a fit adds to that of components with these means."""
+        """(components, coordinates, coordinates): what a fit adds to those of these `means`."""
         light = self._light(means)
         added = np.diag(self.noise**2) + self.allowed
         return (
@@ -51,6 +51,7 @@ class Errors:
         )
 
     def observed(self, points: Array, rng: np.random.Generator) -> Array:
+        """(profiles, coordinates): the `points` with a draw of the noise and continuum's errors."""
         noise, error = rng.standard_normal((2, *points.shape))
         error = error @ np.linalg.cholesky(self.continuum).T
         return points + self.noise * noise + self._light(points) * error
@@ -81,7 +82,7 @@ def for_shaping(grid: Grid) -> Errors:
 
 
 def at_depth(grid: Grid, basis: Array, depth: float) -> Errors:
-    """For the weights.
+    """The errors under which the weights are fitted, for a spectrum of this depth.
 
     A shallow spectrum tells few forests apart, so the mixture can also get the wing right, more
     finely than a fit sees it. For a deep one it cannot, and the errors must be a fit's own: a
@@ -100,7 +101,7 @@ def at_depth(grid: Grid, basis: Array, depth: float) -> Errors:
 
 
 def _errors_in_a_fit(grid: Grid, basis: Array) -> Array:
-    """Those that a mean quasar's red side leaves in the shipped continuum model."""
+    """(coordinates, coordinates): the covariance that a mean quasar's red side leaves in them."""
     model = load_continuum_model()
     flux, good = model.on_grid(grid).mean, np.ones(len(grid), bool)
     spectrum = BinnedSpectrum(grid, 7.0, grid.velocity, flux, RED_NOISE * good, good)

@@ -11,7 +11,7 @@ from dampwing.units import Array
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """One row for each lifetime of each run."""
+    """Simulated profiles, with one row in each array for each lifetime of each run."""
 
     points: Array
     run: Array
@@ -25,15 +25,19 @@ class Profiles:
         return Profiles(self.points[rows], self.run[rows], self.inputs[rows], self.shared[rows])
 
     def seen_at(self, depth: float) -> "Profiles":
+        """The same profiles, with this depth among the network's inputs."""
         return replace(self, inputs=network.with_depth(self.inputs[:, :-1], depth))
 
     def some(self, count: int, rng: np.random.Generator) -> "Profiles":
-        """In their own order, which keeps like ones together."""
+        """A random `count` of the profiles, in their own order, which keeps like ones together."""
         return self[np.sort(rng.permutation(len(self))[:count])]
 
 
 def profiles_of(runs: Sightlines, features: Array, scaling: network.Scaling) -> Profiles:
-    """Sorted so that neighbours have like parameters."""
+    """Every profile of the `runs`, sorted so that neighbours have like parameters.
+
+    `features`, (runs, features), describes each run's cell.
+    """
     run = np.repeat(np.arange(len(runs.z)), runs.lifetimes.shape[1])
     z, abs_mag = runs.z[run], runs.abs_mag[run]
     inputs = scaling.inputs(features[run], runs.lifetimes.ravel(), z, abs_mag)

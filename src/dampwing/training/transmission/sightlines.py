@@ -21,7 +21,7 @@ COLUMNS = ("z", "abs_mag", "x_hi", "skewer", "background", "temperature", "topol
 
 @dataclass(frozen=True, eq=False)
 class Sightlines:
-    """One row for each run."""
+    """Simulated sightlines and their parameters, with one row in each array for each run."""
 
     z: Array
     abs_mag: Array

@@ -13,7 +13,7 @@ BACKGROUND_NODES, TEMPERATURE_NODES = 5, 3
 
 
 def find_universes(runs: Sightlines, x_hi: Array) -> tuple[Universes, Array]:
-    """And the cell of each run."""
+    """The shared parameters and cells that the `runs` span, and the cell of each run, (runs,)."""
     node = np.abs(runs.x_hi[:, None] - x_hi).argmin(axis=1)
     cells, cell, count = None, node, len(x_hi)
     if runs.local is not None:

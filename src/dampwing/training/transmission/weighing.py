@@ -44,7 +44,7 @@ def weigh(
 
 
 def padded(layers: network.Layers, extra: int, bias: float) -> network.Layers:
-    """With `extra` more components, whose log odds are `bias` everywhere."""
+    """The `layers` with `extra` more components, whose log odds are `bias` everywhere."""
     if not layers:
         return layers
     matrix, biases = layers[-1]
