@@ -27,7 +27,8 @@ def null_text(found: dict[str, Any]) -> str:
     return (
         f"- **A null test on the real sky.** After reionization x_HI is 0. There, {null['used']} "
         f"real quasars, as reduced and with all their absorption, give x_HI {wide(null['x_hi'])} "
-        "at 95%.\n"
+        f"at 95% under Jeffreys's prior. With a flat prior and all {null['clean']} clean quasars, "
+        f"poor fits too, the limit is {null['with_poor_fits']['upper95']:.2f}.\n"
     )
 
 

@@ -62,7 +62,7 @@ def readers_folder(tmp_path, monkeypatch):
     [page for page in PAGES if page != ON_REAL_DATA],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
-def test_examples(page, readers_folder, monkeypatch):
+def test_examples(page, readers_folder, monkeypatch, capsys):
     for name, fewer in (("POOL", 1), ("SURVEYS", 2)):  # the same steps, on fewer mocks
         monkeypatch.setattr(f"dampwing.population.forecast.{name}", fewer)
     for arguments in commands(page, "sh|text"):
@@ -71,6 +71,8 @@ def test_examples(page, readers_folder, monkeypatch):
         statuses = [main(arguments) for arguments in commands(page, "sh")]
         assert set(statuses) == {0}
     run_python(page)
+    if page.name == "tutorial.md":
+        assert "warning" not in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("ignore:.* rows failed")
