@@ -19,7 +19,7 @@ from dampwing.models.transmission import load_transmission_model
 from dampwing.population.catalog.results import Results
 from dampwing.population.selection import load_survey
 from dampwing.storage import atomic_path, open_hdf5
-from tests.quasars import QUASAR, make_mock
+from tests.quasars import QUASAR, make_mock, seen_at
 
 STORED = Path(__file__).parent / "stored"
 READERS = {
@@ -38,6 +38,7 @@ READERS = {
     "fit_3.h5": dampwing.Fit.load,
     "fit_4.h5": dampwing.Fit.load,
     "simulation_3.h5": read_simulations,
+    "transmission_model_3.h5": load_transmission_model,
 }
 # Fields that format 1 lacks, and that its reader fills in.
 ADDED = {
@@ -86,6 +87,13 @@ def test_a_fit_of_format_4_keeps_its_prior_and_what_it_dropped():
     assert summary["prior"]["x_hi"] == {"kind": "gaussian", "mean": 0.3, "sigma": 0.1}
     assert summary["checks"][0]["x_hi"] == summary["x_hi"]
     assert "user's mask" in fit.dropped["reason"]
+
+
+def test_a_fit_of_format_4_keeps_both_light_curves_and_its_correlated_noise():
+    contents = contents_of(dampwing.Fit.load(STORED / "fit_4.h5"))
+    assert contents.local.light_curves == ("steady", "episodic")
+    assert contents.spectrum.correlation.max() > 0.15
+    assert contents.offset is not None
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4])
@@ -153,6 +161,23 @@ def test_a_catalogue_of_format_2_keeps_zero_levels_and_earlier_fits():
     earlier = fits.summary()["quasars"][1]["earlier"]
     assert list(fits) == ["mock"]
     assert earlier["x_hi"]["median"] == pytest.approx(0.775778, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("version", "blur", "jitter", "light_curves"),
+    [(1, 100, 0, ("steady",)), (2, 100, 0, ("steady",)), (3, 300, 50, ("steady", "episodic"))],
+)
+def test_a_transmission_model_of_every_format_fits_any_spectrograph(
+    version, blur, jitter, light_curves
+):
+    model = load_transmission_model(STORED / f"transmission_model_{version}.h5")
+    assert (model.grid.blur, model.jitter, model.light_curves) == (blur, jitter, light_curves)
+    assert (model.forest_error > 0) == (version >= 3)
+    for resolution in (8000, 700, 100):
+        spectra = (seen_at(resolution, 1, x_hi, 4.5, snr=10) for x_hi in (0.0, 1.0))
+        fits = (dampwing.fit(one, **QUASAR, transmission_model=model) for one in spectra)
+        ionized, neutral = (fit.summary()["x_hi"]["median"] for fit in fits)
+        assert ionized < neutral
 
 
 def test_stored_models_fit_a_spectrum():

@@ -35,10 +35,16 @@ def test_a_prism_with_a_grating_gives_the_gratings_answer(quasar):
     expected, found = alone.summary(), both.summary()
     assert found["x_hi"]["median"] == pytest.approx(expected["x_hi"]["median"], abs=0.05)
     assert width(found["x_hi"]) < width(expected["x_hi"]) + 0.02
+    dla = expected["absorber"]["probability"]
+    assert found["absorber"]["probability"] == pytest.approx(dla, abs=0.03)
     assert found["r_p"]["median"] == pytest.approx(expected["r_p"]["median"], rel=0.05)
     assert found["wavelength_error"] == pytest.approx(expected["wavelength_error"])
     assert set(both.flags) <= set(alone.flags)
-    assert list(both.dropped["reason"]) == list(alone.dropped["reason"])
+    inside = both.dropped[
+        both.dropped["low"] < 1950 * (1 + QUASAR["z"])
+    ]  # the model ends at 1998 Å
+    assert list(inside["reason"]) == list(alone.dropped["reason"])
+    assert both.dropped["reason"][-1] == "beyond the model"
 
 
 @pytest.mark.parametrize("name", ["PRISM", "G140M", "G141"])

@@ -28,7 +28,7 @@ MOCKS = {10.0: 5, 50.0: 5}  # at each S/N
 STEPS = {  # what is compared with what, to show each approximation
     "the fit": ("fit", "exact"),
     "the tangent, moved for each pair": ("all pairs", "exact"),
-    "rough odds for all but the best pairs": ("fit", "all pairs"),
+    "only the best pairs": ("fit", "all pairs"),
 }
 
 _potentials = jax.jit(jax.vmap(potential, ((None, 0), 0)))
@@ -146,8 +146,8 @@ def differences(rows, step="the fit"):
 def table(found):
     labels = {
         "the fit": "the whole fit",
-        "the tangent, moved for each pair": "the linear continuum (step 6)",
-        "rough odds for all but the best pairs": "the rough likelihoods (step 7)",
+        "the tangent, moved for each pair": "the linear continuum",
+        "only the best pairs": "the pairs left out",
     }
     samples = {f"{len(found[name])} {name}": found[name] for name in ("real quasars", "mocks")}
 

@@ -18,6 +18,7 @@ class Reason(StrEnum):
     BAD_PIXEL = "bad pixel"
     NARROW_ABSORBER = "narrow absorber"
     NOISY = "far noisier than its neighbours"
+    BEYOND_MODEL = "beyond the model"
 
 
 class DroppedRange(NamedTuple):

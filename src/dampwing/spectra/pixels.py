@@ -11,6 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dampwing.spectra.segment import Segment
 from dampwing.units import C_KMS, Array, to_velocity
 
+SHARP_PIXEL = 575.0  # km/s; a little over the widest of the model's pixels
+
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
@@ -112,6 +114,21 @@ class Pixels:
     def times(self, factor: Array | float) -> "Pixels":
         """With both the flux and its errors multiplied by `factor`."""
         return replace(self, flux=self.flux * factor, sigma=self.sigma * factor)
+
+
+def outresolved(parts: Sequence[Pixels]) -> list[bool]:
+    """Whether each part is far coarser than another, as a prism is beside a grating.
+
+    Pooled with the other's, its pixels would pass for narrow lines, and hide real ones.
+    """
+    widths = [part.width if len(part) else np.nan for part in parts]
+    widest = max(SHARP_PIXEL, 2 * np.fmin.reduce(widths, initial=np.inf))
+    return [bool(width > widest) for width in widths]
+
+
+def sharpest(parts: Sequence[Pixels]) -> list[Pixels]:
+    """The parts that are not `outresolved`."""
+    return [part for part, coarse in zip(parts, outresolved(parts), strict=True) if not coarse]
 
 
 class Cells:

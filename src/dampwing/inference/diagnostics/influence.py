@@ -123,7 +123,11 @@ def without_each_file(spectrum: BinnedSpectrum) -> dict[str, BinnedSpectrum]:
     if spectrum.shares is None:
         return {}
     lya = spectrum.good & (spectrum.velocity > LYA_SPAN[0]) & (spectrum.velocity < LYA_SPAN[1])
-    rests = {name: spectrum.without_file(n) for n, name in enumerate(spectrum.files)}
+    # A prism alone cannot be fitted in the bins, and through the blur, of the grating beside it.
+    sharp = set(spectrum.files) - set(spectrum.coarse_files)
+    rests = {
+        name: spectrum.without_file(n) for n, name in enumerate(spectrum.files) if sharp != {name}
+    }
     return {
         name: rest
         for name, rest in rests.items()

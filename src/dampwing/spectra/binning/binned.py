@@ -45,6 +45,7 @@ class BinnedSpectrum:
     files: tuple[str, ...] = ()  # those that gave any pixel; the next two are None for one file
     shares: Array | None = None  # (files, values): of each value's weight, summing to 1
     contributions: Array | None = None  # (files, values): each file's own flux times its share
+    coarse_files: tuple[str, ...] = ()  # those far coarser than another, as a prism may be
     zone: FineZone | None = None  # the proximity zone in finer cells, for its size
     dropped: tuple[DroppedRange, ...] = ()  # what cleaning left out, by rising wavelength
 

@@ -16,10 +16,10 @@ from dampwing.spectra.cleaning.calibration import calibration_modes
 from dampwing.spectra.cleaning.checks import coverage_notes, data_warnings
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.cleaning.scatter import measure_scatter
-from dampwing.spectra.dropped import merged
+from dampwing.spectra.dropped import DroppedRange, Reason, merged
 from dampwing.spectra.metals.systems import find_metals
-from dampwing.spectra.pixels import Pixels
-from dampwing.units import Array
+from dampwing.spectra.pixels import Pixels, outresolved, runs
+from dampwing.units import Array, to_wavelength
 
 FEWEST_BINS = 5
 MOST_TELLURIC = 0.3  # the share of a bin that the atmosphere may touch before the bin is marked
@@ -34,9 +34,13 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid) -> BinnedSpectrum:
         laid_out.parts, edges, laid_out.smoothing
     )
     response = response_of(grid, edges, laid_out.spread, shares)
+    dropped = list(cleaned.dropped)
     if response is not None:
         # Bins that see too much of what lies beyond the grid have no model.
-        good &= response.sum(axis=1) > np.where(edges[1:] < edges.mean(), 0.2, 0.99)
+        beyond = good & (response.sum(axis=1) <= np.where(edges[1:] < edges.mean(), 0.2, 0.99))
+        ends = to_wavelength(edges[runs(beyond)]) * (1 + cleaned.z)
+        dropped += [DroppedRange(low, high, Reason.BEYOND_MODEL) for low, high in ends.tolist()]
+        good &= ~beyond
     if cleaned.errors_rescaled and good.any():
         # Errors that fail on the whole fail worst where there is hardly any signal.
         good &= (edges[:-1] < HYBRID_BREAK) | (sigma < NO_SIGNAL * np.median(sigma[good]))
@@ -56,6 +60,7 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid) -> BinnedSpectrum:
 
     files, unit = cleaned.files(), cleaned.unit
     in_file = np.array([np.isin(range(len(shares)), members) for members in files.values()])
+    too_coarse = np.array(outresolved(cleaned.parts))
     return BinnedSpectrum(
         grid=grid,
         z=cleaned.z,
@@ -79,8 +84,9 @@ def bin_spectrum(cleaned: CleanedSpectrum, grid: Grid) -> BinnedSpectrum:
         files=tuple(files),
         shares=in_file @ shares if len(files) > 1 else None,
         contributions=in_file @ (shares * own_flux) * unit if len(files) > 1 else None,
+        coarse_files=tuple(name for name, own in files.items() if too_coarse[list(own)].all()),
         zone=FineZone.of(cleaned.zone, cleaned.z, unit),
-        dropped=merged(cleaned.dropped),
+        dropped=merged(dropped),
     )
 
 

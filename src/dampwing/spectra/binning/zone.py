@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dampwing.spectra.binning.grid import BLUE_END, PIXEL
+from dampwing.spectra.binning.grid import BLUE_END
 from dampwing.spectra.binning.rebin import rebin
-from dampwing.spectra.pixels import Pixels
+from dampwing.spectra.pixels import Pixels, sharpest
 from dampwing.units import Array, to_velocity, to_wavelength
 
 CELL = 4 / 3  # observed Å, which is about 45 km/s
@@ -29,9 +29,7 @@ class FineZone:
             return None
         bluest, reddest = to_wavelength(np.array(ZONE))
         edges = to_velocity(np.arange(bluest, reddest, CELL / (1 + z)))
-        # A prism beside a grating would smear the zone's edge.
-        widest = max(PIXEL, 2 * min((part.width for part in parts if len(part)), default=0.0))
-        binned = rebin([part for part in parts if not len(part) or part.width <= widest], edges)
+        binned = rebin(sharpest(parts), edges)
         return cls(0.5 * (edges[1:] + edges[:-1]), binned.flux * unit, binned.sigma * unit)
 
     def without(self, velocity: Array, lost: Array) -> "FineZone":

@@ -11,6 +11,7 @@ from dampwing.spectra.pixels import (
     Pixels,
     median,
     median_around,
+    outresolved,
     ramp,
     running_median,
     running_sum,
@@ -36,10 +37,11 @@ def find_outliers(parts: Sequence[Pixels]) -> tuple[list[Array], list[Array]]:
     The first is from 0 to 1. Both searches use running medians, which never cut into an edge or a
     slope, and they keep to the red of HYBRID_BREAK.
     """
-    spikes = [_spikes(part) for part in parts]
+    spikes, coarse = [_spikes(part) for part in parts], outresolved(parts)
     pooled = Pixels.pool(
         replace(part, sigma=part.sigma / np.sqrt((1 - spike).clip(1e-12)))[spike < 1]
-        for part, spike in zip(parts, spikes, strict=True)
+        for part, spike, left_out in zip(parts, spikes, coarse, strict=True)
+        if not left_out
     )
     cells = Cells(parts, max(CELL, min(part.width for part in parts)))
     flux, weight = cells.mean(pooled)
@@ -50,8 +52,8 @@ def find_outliers(parts: Sequence[Pixels]) -> tuple[list[Array], list[Array]]:
         variance = 1 / weight[used] + floor[used] * flux[used] ** 2
         absorbed[used] = _absorbers(flux[used], variance, cells.velocity[used], cells.width)
     outliers, is_absorption = [], []
-    for part, spike in zip(parts, spikes, strict=True):
-        in_line = absorbed[cells.index(part)]
+    for part, spike, left_out in zip(parts, spikes, coarse, strict=True):
+        in_line = absorbed[cells.index(part)] * (not left_out)
         outliers.append(np.maximum(spike, in_line) * (part.low >= HYBRID_BREAK))
         # A line only a pixel or two wide is found as a spike: one that lies below, but not below 0.
         dips = spike > 0

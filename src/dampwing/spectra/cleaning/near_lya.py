@@ -12,7 +12,7 @@ from dampwing.spectra.dropped import Reason
 from dampwing.spectra.metals.doublets import Partner, find_systems, partners_near_lya
 from dampwing.spectra.metals.faint_carbon import with_faint_carbon
 from dampwing.spectra.metals.on_the_wing import RATIOS, SEARCHED, SEPARATIONS, Line, find_lines
-from dampwing.spectra.pixels import Cells, Pixels, ramp
+from dampwing.spectra.pixels import Cells, Pixels, ramp, sharpest
 from dampwing.units import Array
 
 # Infalling gas puts forest lines redward of the quasar: in each 125 km/s, 18% of simulated
@@ -27,8 +27,9 @@ LIT, BESIDE, CONTINUUM = (0.1, 0.2), 1_000.0, (8_000.0, 14_000.0)
 
 def drop_unrelated_lines(cleaned: CleanedSpectrum) -> None:
     """Drop the partners of metal doublets, and the narrow lines that lie redward of any forest."""
-    unclipped = [*cleaned.parts, *cleaned.clipped]
-    systems = with_faint_carbon(find_systems(cleaned.parts, cleaned.clipped), unclipped)
+    parts = sharpest(cleaned.parts)
+    unclipped = [*parts, *cleaned.clipped]
+    systems = with_faint_carbon(find_systems(parts, cleaned.clipped), unclipped)
     partners = list(partners_near_lya(systems))
     lines = find_lines(Pixels.pool(part.between(*SEARCHED) for part in unclipped))
     if len(lines) > 1:
@@ -36,7 +37,7 @@ def drop_unrelated_lines(cleaned: CleanedSpectrum) -> None:
         for one in partners:
             redward = redward[one.cover(redward.velocity) < 0.5]
         cleaned.warnings += forest_warnings(redward, systems, cleaned.z) if len(redward) else []
-    _drop_partners(cleaned, [_faded_in_the_dark(one, cleaned.parts) for one in partners])
+    _drop_partners(cleaned, [_faded_in_the_dark(one, parts) for one in partners])
     _drop_lines(cleaned, lines)
 
 

@@ -27,7 +27,7 @@ from dampwing.spectra.cleaning.telluric import (
     remove_atmosphere,
 )
 from dampwing.spectra.dropped import Reason
-from dampwing.spectra.pixels import Pixels, in_ranges
+from dampwing.spectra.pixels import Pixels, in_ranges, outresolved
 from dampwing.spectra.spectrum import Spectrum
 from dampwing.units import C_KMS, LYA, Array
 
@@ -250,8 +250,9 @@ def _clip(cleaned: CleanedSpectrum) -> None:
     pairs = list(zip(mostly, is_absorption, strict=True))
     cleaned.record([gone & line for gone, line in pairs], Reason.NARROW_ABSORBER)
     cleaned.record([gone & ~line for gone, line in pairs], Reason.BAD_PIXEL)
+    coarse = outresolved(cleaned.parts)
     for i, (part, found) in enumerate(zip(cleaned.parts, outliers, strict=True)):
-        absorbed = (found == 1) & is_absorption[i]
+        absorbed = (found == 1) & is_absorption[i] & (not coarse[i])
         cleaned.clipped += [part[absorbed]] if absorbed.any() else []
         cleaned.parts[i] = part.faded(found)
 

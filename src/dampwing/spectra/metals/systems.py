@@ -11,7 +11,7 @@ import numpy as np
 from dampwing.spectra.binning.grid import HYBRID_BREAK
 from dampwing.spectra.cleaning.cleaned import CleanedSpectrum
 from dampwing.spectra.metals.narrow import WIDTHS, cells_in_continuum, filter_lines
-from dampwing.spectra.pixels import Pixels, running_sum
+from dampwing.spectra.pixels import Pixels, outresolved, running_sum, sharpest
 from dampwing.units import C_KMS, Array, to_velocity
 
 SEARCHED = (-10_000.0, 2_000.0)  # km/s from the quasar
@@ -67,8 +67,9 @@ class MetalLines:
 
 def find_metals(cleaned: CleanedSpectrum) -> MetalLines | None:
     """Search the kept pixels, and those dropped as absorbers, for low-ionization systems."""
-    resolution = cleaned.resolution or cleaned.segments[0].resolution
-    return search_low_ions(cleaned.parts + cleaned.clipped, cleaned.z, resolution)
+    segment = cleaned.segments[outresolved(cleaned.parts).index(False)]
+    resolution = cleaned.resolution or segment.resolution
+    return search_low_ions(sharpest(cleaned.parts) + cleaned.clipped, cleaned.z, resolution)
 
 
 def search_low_ions(
