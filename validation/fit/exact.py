@@ -12,6 +12,7 @@ from scipy.special import softmax
 from scipy.stats import genpareto
 
 import dampwing
+from dampwing.inference.closed_form.solution import solve
 from dampwing.inference.result import contents_of
 from dampwing.inference.sampling import exact
 from dampwing.inference.sampling.exact_model import potential
@@ -100,7 +101,10 @@ def compare(fit):
     solution = solution_of(fit)
     wide = exact.widened(solution)
     medians = {"fit": median_of(solution), "all pairs": median_of(wide)}
-    left_out = 1 - wide.posterior.ravel()[wide.index].sum(dtype=float)
+    # What the worse half of the sampler's pairs hold stands for what lies beyond them all.
+    one = wide.components
+    better = solve(one.problem, one.mixture, one.hypotheses, pairs=exact.PAIRS // 2).index
+    left_out = 1 - wide.posterior.ravel()[better].sum()
     with jax.enable_x64():
         sampled = by_importance(wide, np.random.default_rng(0))
     return medians | sampled | {"left_out": float(left_out)}

@@ -30,8 +30,10 @@ SETTINGS: dict[str, dict[str, float]] = {
 def medians(solved: solution.Solution, changed: dict[str, float]) -> Array:
     """(2,): those of x_HI and log t_Q, for the same problem solved with some constants changed."""
     one = solved.components
-    with patch.dict(vars(solution), changed):
-        again = solution.solve(one.problem, one.mixture, one.hypotheses, pairs=solution.PAIRS)
+    constants = dict(changed)
+    pairs = int(constants.pop("PAIRS", solution.PAIRS))
+    with patch.dict(vars(solution), constants):
+        again = solution.solve(one.problem, one.mixture, one.hypotheses, pairs=pairs)
     return np.array([again.grid_posterior.quantiles(name, 0.5) for name in NAMES])
 
 
