@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from astropy.table import Table
+from scipy.ndimage import gaussian_filter1d
 
-from dampwing.spectra.binning.grid import averaging_matrix
+from dampwing.spectra.binning.grid import FWHM_PER_SIGMA, averaging_matrix
 from dampwing.units import C_KMS, to_velocity
 from recording import Record, science
 from validation.mocks import Mock, mocks
@@ -39,16 +40,20 @@ def observed(
     while wave[-1] < 1900 * stretch:
         wave.append(wave[-1] + np.interp(wave[-1], list(steps), list(steps.values())))
     edges = to_velocity(np.array(wave) / stretch)
-    flux, width = fine.flux, np.diff(edges)
-    red_edges = to_velocity(fine.wave / stretch) + FINE["pixel"] / 2
+    step, width = FINE["pixel"], np.diff(edges)
     # The forest blueward of the simulation is taken to go on as its last 2000 km/s.
-    blur = averaging_matrix(
-        np.append([-60_000.0, red_edges[0] - FINE["pixel"]], red_edges),
-        edges,
-        fwhm[0] * width + fwhm[1],
+    added = 50_000 // step
+    flux = np.append(np.full(added, fine.flux[: 2000 // step].mean()), fine.flux)
+    fine_edges = to_velocity(fine.wave[0] / stretch) + step * (
+        np.arange(len(flux) + 1) - added - 0.5
     )
+    if fwhm[0]:
+        flux = averaging_matrix(fine_edges, edges, fwhm[0] * width + fwhm[1]) @ flux
+    else:  # one blur for thousands of pixels, whose matrix would take longer than the fit
+        flux = gaussian_filter1d(flux, fwhm[1] / FWHM_PER_SIGMA / step)
+        flux = np.diff(np.interp(edges, fine_edges, np.append(0, np.cumsum(flux) * step))) / width
     sigma = np.sqrt(500 / width) / SNR
-    flux = rng.normal(blur @ np.append(flux[: 2000 // FINE["pixel"]].mean(), flux), sigma)
+    flux = rng.normal(flux, sigma)
     return Table({"wave": np.convolve(wave, [0.5, 0.5], "valid"), "flux": flux, "sigma": sigma})
 
 
