@@ -18,8 +18,8 @@ HYBRID_BREAK = 1_500.0
 FINE_PIXEL = 250.0  # the shipped transmission model's, blueward of that
 # FWHM of the blur in the paper's model, and in any model that does not record its own.
 PAPER_BLUR = 100.0
-# FWHM of the blur in the shipped model. It is R = 1000, the sharpest that NIRSpec's medium gratings
-# reach, and hides what lies within a fine pixel, so that sharper data can be smoothed to match it.
+# FWHM of the blur in the shipped model. It is R = 1000, about that of NIRSpec's medium gratings,
+# and hides what lies within a fine pixel, so that sharper data can be smoothed to match it.
 STANDARD_BLUR = 300.0
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 ROOT_2PI = np.sqrt(2 * np.pi)

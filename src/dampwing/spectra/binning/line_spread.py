@@ -16,7 +16,7 @@ COARSE = 1.15  # times the model's pixel; wider ones are kept as they are
 WIDEST_NATIVE = 110.0  # km/s; even steps of velocity that are wider are taken for a user's bins
 MOST_PIXELS = 60  # no instrument spreads a line over more
 # The σ of an unnamed spectrograph's wavelengths, in its pixels. A source off the centre of
-# NIRSpec's shutter moves them by 0.1 to 0.25 (D'Eugenio et al. 2025; de Graaff et al. 2025).
+# NIRSpec's shutter moves them by 0.1 to 0.25.
 WAVELENGTH_ERROR = 0.17
 
 
