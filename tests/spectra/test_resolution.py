@@ -9,6 +9,7 @@ from astropy.table import Table
 from scipy.ndimage import gaussian_filter1d
 
 from dampwing.spectra.binning.grid import Grid, averaging_matrix
+from dampwing.spectra.prepare import prepare
 from dampwing.spectra.spectrum import Spectrum, as_spectrum, read_spectrum
 from dampwing.units import C_KMS, LYA, to_velocity
 from tests.spectra.reading.writing import Data, table
@@ -208,3 +209,13 @@ def test_real_files(data_dir, quasar):
     np.testing.assert_allclose(pixels[(segment.wave > 6e3) & (segment.wave < 2e4)], 1.7, rtol=0.03)
     quasar.z = 6.016  # resampled, and sharp
     assert "resolution" not in codes(quasar.prepare(read_spectrum(folder / "J1306+0356_ESI.txt")))
+
+
+def test_data_already_in_the_models_pixels_and_blur_are_left_as_they_are():
+    grid = Grid.uniform()
+    rng = np.random.default_rng(0)
+    flux = 1 + 0.3 * rng.standard_normal(len(grid))
+    spectrum = Spectrum(grid.wavelength * 8, flux, np.full(len(flux), 0.3))
+    binned = prepare(spectrum, 7.0, grid, resolution=C_KMS / grid.blur)
+    assert binned.response is None
+    np.testing.assert_allclose(binned.flux[:18], flux[:18], atol=1e-6)

@@ -17,6 +17,7 @@ from dampwing.spectra.pixels import Pixels
 from dampwing.units import C_KMS, Array
 
 NEAR_LYA = 3_000.0  # km/s; parts that come equally near it, to within this, all count as at Lyα
+MEAN_STEP = np.sqrt(2 / np.pi)  # the mean of |x|, for a unit Gaussian x
 RARELY = -3.5  # ln odds that a spectrum on narrow pixels is blurred
 SHARP = 3.5  # σ of a fourth difference
 ECHELLE_PIXEL = 35.0  # km/s; no instrument of low resolution has narrower pixels
@@ -55,14 +56,17 @@ def lay_out(cleaned: CleanedSpectrum, grid: Grid) -> Layout:
     doubt = next(filter(None, (blur.doubt() for blur in near)), None)
     warnings = [Caution("resolution", f"{doubt}; give R with --resolution")] if doubt else []
 
-    spread = np.array([b.variance(edges, coarse and _shares_edges(b, finest)) for b in blurs])
+    # Bins that are a part's own pixels, or several of them whole, spread its light no further.
+    whole = np.array([_shares_edges(b, finest) if coarse else _is_on(b, grid) for b in blurs])
+    spread = np.array([b.variance(edges, own) for b, own in zip(blurs, whole, strict=True)])
     lacking = ((grid.blur / FWHM_PER_SIGMA) ** 2 - spread).clip(0)
     lacking *= (edges[:-1] < HYBRID_BREAK) & (not coarse)
     widest = COARSE * max(PIXEL, 2 * finest.pixel)
     return Layout(
         parts=[_misplaced(b.part) if b.pixel > widest else b.part for b in blurs],
         edges=edges,
-        smoothing=np.sqrt(lacking),
+        # Across the edges of whole pixels, a narrow Gaussian moves light a full pixel's width.
+        smoothing=np.where(whole[:, None], lacking / (MEAN_STEP * grid.width[0]), np.sqrt(lacking)),
         spread=spread + lacking,
         wavelength_error=finest.wavelength_error,
         blur_odds=None if doubt else _blur_odds(near, edges),
@@ -80,6 +84,13 @@ def _shares_edges(blur: Blur, other: Blur) -> bool:
     edge = blur.part.low[np.abs(blur.part.velocity).argmin()]
     misses = np.abs(other.part.low - edge).min(), abs(blur.pixel - other.pixel)
     return bool(max(misses) < 0.05 * blur.pixel)
+
+
+def _is_on(blur: Blur, grid: Grid) -> bool:
+    """Whether a part was already binned to the grid's pixels in the forest."""
+    forest = blur.part.between(grid.edges[0], HYBRID_BREAK)
+    places = (np.append(forest.low, forest.high) - grid.edges[0]) / grid.width[0]
+    return len(forest) > 0 and bool(np.abs(places - places.round()).max() < 0.01)
 
 
 def _misplaced(part: Pixels) -> Pixels:

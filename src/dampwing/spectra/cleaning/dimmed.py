@@ -16,6 +16,7 @@ BLOCK, FEWEST_PIXELS = 500.0, 4  # km/s, and pixels, over which the errors' floo
 REACH = 24  # blocks on either side; a stretch up to half as long can be found
 # Errors under the floor. Four overlapping orders give the second, and nothing real gives more.
 SUSPECT, CERTAIN = 1.4, 4.0
+HIGHEST_FLOOR = 2.0  # over the whole part's usual error between the sky's lines
 DECISIVE = 4.0  # Δχ²
 SHORTEST = 100.0  # km/s, and two pixels; anything shorter is left to the search for bad pixels
 FLANK = 200.0  # km/s, and at least two pixels, compared on either side of each end
@@ -42,7 +43,8 @@ def _error_floor(sigma: Array, size: int, count: int) -> Array:
     """(pixels,): the usual error between the sky's lines, on whichever side it is lower."""
     quiet = np.partition(sigma[: count * size].reshape(count, size), size // 4)[:, size // 4]
     usual = np.sort(quiet[_windows(count)])[:, REACH // 2]
-    floor = np.minimum(usual[:count], usual[-count:])
+    # In a telluric gap the errors are vast, and each clear window between its lines is quiet.
+    floor = np.minimum(usual[:count], usual[-count:]).clip(max=HIGHEST_FLOOR * median(quiet))
     return floor[np.minimum(np.arange(len(sigma)) // size, count - 1)]
 
 

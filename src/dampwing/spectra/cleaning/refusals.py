@@ -19,19 +19,27 @@ WIDEST_PIXEL = 10_000.0  # km/s, more than any prism's
 
 def require_lya(cleaned: CleanedSpectrum, spectrum: Spectrum) -> None:
     """Refuse if too little is left of Lyα, or of the continuum just redward of it."""
+    if (lacking := too_little_left(cleaned)) is None:
+        return
+    what, span = lacking
+    if cleaned.faults:
+        cause = f"too little of {what} is left; {'; '.join(cleaned.faults)}"
+    else:
+        cause = _why_uncovered(spectrum.segments, cleaned.masks, cleaned.z, what, span)
+    raise DampwingError(f"{cleaned.name}: {cause}")
+
+
+def too_little_left(cleaned: CleanedSpectrum) -> tuple[str, tuple[float, float]] | None:
+    """The name and span in km/s of a range that a fit needs and the pixels hardly cover, if any."""
     edges = np.arange(AT_LYA[0], REDWARD[1] + 1, 500.0)
     near = [
         part.between(edges[0] - WIDEST_PIXEL, edges[-1] + WIDEST_PIXEL) for part in cleaned.parts
     ]
     cover = np.minimum(covered(Pixels.pool(near), edges), 1.0) if near else 0 * edges[1:]
     for what, span in (("Lyα", AT_LYA), ("the continuum just redward of Lyα", REDWARD)):
-        if cover[(edges[:-1] >= span[0]) & (edges[1:] <= span[1])].mean() >= LEAST_COVER:
-            continue
-        if cleaned.faults:
-            cause = f"too little of {what} is left; {'; '.join(cleaned.faults)}"
-        else:
-            cause = _why_uncovered(spectrum.segments, cleaned.masks, cleaned.z, what, span)
-        raise DampwingError(f"{cleaned.name}: {cause}")
+        if cover[(edges[:-1] >= span[0]) & (edges[1:] <= span[1])].mean() < LEAST_COVER:
+            return what, span
+    return None
 
 
 def require_positive(cleaned: CleanedSpectrum) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dampwing.errors import Caution, listed
+from dampwing.errors import Caution, DampwingError, listed
 from dampwing.spectra.binning.grid import BLUE_END, RED_END
 from dampwing.spectra.binning.zone import ZONE
 from dampwing.spectra.cleaning.black import FOREST
@@ -16,7 +16,7 @@ from dampwing.spectra.cleaning.dimmed import find_dimmed
 from dampwing.spectra.cleaning.fills import find_fills
 from dampwing.spectra.cleaning.join import Scale, find_outclassed_ends, find_scales
 from dampwing.spectra.cleaning.near_lya import drop_unrelated_lines
-from dampwing.spectra.cleaning.refusals import require_lya, require_positive
+from dampwing.spectra.cleaning.refusals import require_lya, require_positive, too_little_left
 from dampwing.spectra.cleaning.repeats import find_repeat
 from dampwing.spectra.cleaning.scatter import error_factors
 from dampwing.spectra.cleaning.spikes import find_spikes
@@ -67,7 +67,7 @@ def clean(
         _drop_spikes,
         _clip,
         _set_zone_aside,
-        drop_unrelated_lines,
+        _drop_metal_lines,
         _drop_worthless,
     ):
         if cleaned.parts:
@@ -261,6 +261,17 @@ def _set_zone_aside(cleaned: CleanedSpectrum) -> None:
     """Keep the proximity zone with its lines. Their masks could hide the place where it ends."""
     near = (part.between(*ZONE) for part in cleaned.parts)
     cleaned.zone = [part[~find_worthless(part)] for part in near if len(part)]
+
+
+def _drop_metal_lines(cleaned: CleanedSpectrum) -> None:
+    """Mask the metal lines near Lyα, and refuse a spectrum in which they hide nearly all of it."""
+    was_enough = too_little_left(cleaned) is None
+    drop_unrelated_lines(cleaned)
+    if was_enough and (lacking := too_little_left(cleaned)):
+        raise DampwingError(
+            f"{cleaned.name}: metal absorption lines cover most of {lacking[0]}, as in a BAL "
+            "quasar, so x_HI cannot be measured"
+        )
 
 
 def _drop_worthless(cleaned: CleanedSpectrum) -> None:
