@@ -6,14 +6,16 @@ from benchmarks import catalog, fit
 from validation.verdicts import missed
 
 
-@missed("it is slower, since it has more components, hypotheses and searches")
+@missed(
+    "1.4 to 2 times slower, or 2 to 2.8 with an Mg II error: it has more hypotheses and searches"
+)
 @pytest.mark.parametrize("z_error", fit.Z_ERRORS)
 def test_the_public_fit_is_no_slower_than_release_0_2_0(z_error):
     times = [by_error[z_error] for by_error in fit.RECORD.load()["fits"].values()]
     assert max(one["now"] / one["release"] for one in times) <= 1
 
 
-@missed("it is under half of that")
+@missed("11,200 times")
 def test_the_public_fit_is_30_000_times_faster_than_the_papers_method():
     assert fit.speed_ratio(fit.RECORD.load()) >= 30_000
 

@@ -49,9 +49,9 @@ def test_each_claim_that_differs_is_put_down_to_our_inputs_or_the_paper():
 @pytest.mark.parametrize(
     "address",
     [
-        pytest.param("10.shifts", marks=missed("too wide: C = 0.723, 0.962")),
-        "10.thirds.low",
-        pytest.param("10.thirds.middle", marks=missed("too wide: C = 0.744, 0.967")),
+        pytest.param("10.shifts", marks=missed("a little too wide: C = 0.689, 0.961")),
+        pytest.param("10.thirds.low", marks=missed("too wide: C = 0.714, 0.978")),
+        "10.thirds.middle",
         "10.thirds.high",
     ],
 )
@@ -66,13 +66,19 @@ def test_the_mixture_gains_more_than_the_reweighted_gaussian():
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [pytest.param("x_hi", 0.22, marks=missed("0.226")), ("log_tq", 0.8)]
+    ("name", "most"),
+    [
+        pytest.param("x_hi", 0.22, marks=missed("0.230")),
+        pytest.param("log_tq", 0.8, marks=missed("0.816")),
+    ],
 )
 def test_the_mixture_is_precise(name, most):
     assert current("10")[f"10.shifts.half_width_{name}.value"] <= most
 
 
-@pytest.mark.parametrize(("name", "most"), [("x_hi", 0.03), ("log_tq", 0.15)])
+@pytest.mark.parametrize(
+    ("name", "most"), [pytest.param("x_hi", 0.03, marks=missed("0.038 ± 0.015")), ("log_tq", 0.15)]
+)
 def test_the_grid_stands_for_nuts(name, most):
     assert current("12")[f"12.{name}.value"] <= most
 

@@ -9,9 +9,7 @@ from validation.continuum import flank, injection
 from validation.verdicts import missed
 
 
-@pytest.mark.parametrize(
-    ("key", "level"), [pytest.param("c68", 0.68, marks=missed("too wide: 75%")), ("c95", 0.95)]
-)
+@pytest.mark.parametrize(("key", "level"), [("c68", 0.68), ("c95", 0.95)])
 def test_intervals_hold_injected_wings_as_often_as_they_say(key, level):
     found = injection.RECORD.load()["real"]["held out"]
     count = found["quasars"] * injection.WINGS
@@ -24,6 +22,7 @@ def test_the_control_is_unbiased():
     assert (np.abs(control["bias"]) < 2 * np.array(control["bias_error"]))[1:].all()
 
 
+@missed("ten real continua read 0.10 to 0.14 low, ± 0.04 to 0.07; the control does not")
 def test_a_survey_of_injected_wings_is_unbiased():
     bias = injection.RECORD.load()["real"]["held out"]["bias"]
     assert np.abs(bias[1:]).max() < 0.04  # at x_HI = 0 a median can only lie above the truth

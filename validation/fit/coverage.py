@@ -32,12 +32,19 @@ class Trial:
         return mocks(sightlines(self.count, self.seed, **self.sky), self.seed, **self.observing)
 
     def fits(self) -> Iterator[tuple[Mock, dampwing.Fit]]:
-        """Each mock and its fit, which assumes the mock's own physics and light curve."""
+        """Each mock and its fit, which assumes the mock's own physics and light curve.
+
+        A mock that `fit` refuses is passed over, and `scored_trial` counts those.
+        """
         assumed = {key: self.sky[key] for key in ("physics", "light_curve") if key in self.sky}
         rng = np.random.default_rng([self.seed, 2])
         for mock in self.mocks():
             z = rng.normal(mock.sightline.z, self.z_err)
-            yield mock, mock.fit(z=z, z_err=self.z_err, **assumed)
+            try:
+                fit = mock.fit(z=z, z_err=self.z_err, **assumed)
+            except dampwing.DampwingError:
+                continue
+            yield mock, fit
 
 
 WHOLE_RANGE = {"z": (4.5, 10.0), "abs_mag": (-30.0, -22.0)}
@@ -116,7 +123,8 @@ def scored(pairs: Iterable[tuple[Mock, dampwing.Fit]]) -> dict[str, Any]:
 
 @cached(DEPENDS_ON)
 def scored_trial(trial: Trial) -> dict[str, Any]:
-    return scored(trial.fits())
+    found = scored(trial.fits())
+    return found | {"refused": trial.count - found["mocks"]}
 
 
 def measure() -> dict[str, Any]:
@@ -157,7 +165,8 @@ def table(found: dict[str, Any]) -> str:
         f"their errors are {sky['log_n_hi_half_width']:.2f} dex and "
         f"{sky['r_patch_half_width']:.0f} comoving Mpc. The choice of topology moves them by "
         f"{sky['log_n_hi_by_topology']:.2f} dex and {sky['r_patch_by_topology']:.0f} Mpc, and x_HI "
-        f"by {sky['x_hi_by_topology']:.2f}.\n"
+        f"by {sky['x_hi_by_topology']:.2f}. Besides these mocks, "
+        f"{sum(row['refused'] for row in rows.values())} were refused.\n"
     )
 
 

@@ -58,12 +58,4 @@ def measure(**changes: Any) -> dict[str, Any]:
     return {name: compared(replace(TRIALS[f"J1342, {name}"], **changes)) for name in PHYSICS}
 
 
-def table(found: dict[str, Any]) -> str:
-    sky, paper = ("{change:+.3f} ± {error:.3f}".format(**found[name]) for name in PHYSICS)
-    return (
-        f"On those mocks of J1342, the gain differs from that of the model in release {RELEASE} by "
-        f"{sky} nats under `sky`, and by {paper} under `paper`.\n"
-    )
-
-
-RECORD = Record(measure, DEPENDS_ON, table)
+RECORD = Record(measure, DEPENDS_ON)

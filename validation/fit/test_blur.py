@@ -6,7 +6,7 @@ import pytest
 from validation.fit import blur
 from validation.verdicts import missed
 
-MISSED = {"NIRSpec prism, sharper": [missed("x_HI reads 0.11 ± 0.03 low")]}
+MISSED = {"NIRSpec prism, sharper": [missed("x_HI reads 0.17 ± 0.04 low")]}
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,11 @@ def test_a_deeper_spectrum_never_scores_worse(step):
     assert deeper["gain"][step] > -2 * deeper["error"][step]
 
 
+def test_hardly_any_mock_is_refused():
+    rows = coverage.RECORD.load()["rows"].values()
+    assert sum(row["refused"] for row in rows) < 0.002 * sum(row["mocks"] for row in rows)
+
+
 def test_a_proximate_dla_leaves_x_hi_covered():
     assert coverage.RECORD.load()["rows"]["proximate DLA"]["x_hi"]["c95"] >= 0.90
 

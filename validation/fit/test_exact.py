@@ -14,10 +14,7 @@ def test_the_medians_of_x_hi_differ_little_on_average(sample):
     assert np.abs(exact.differences(exact.RECORD.load()[sample])).mean() < 0.02
 
 
-TANGENT = "PSO J011+09 reads 0.06 low: each pair's own tangent mends only part of the error"
-
-
-@pytest.mark.parametrize("sample", [pytest.param("real quasars", marks=missed(TANGENT)), "mocks"])
+@each_sample
 def test_no_median_differs_by_much(sample):
     assert np.abs(exact.differences(exact.RECORD.load()[sample])).max() < 0.05
 
@@ -27,7 +24,7 @@ def test_the_pairs_left_out_hold_next_to_nothing(sample):
     assert max(row["left_out"] for row in exact.RECORD.load()[sample]) < 0.005
 
 
-@missed("heavy-tailed weights: k reaches 2.2 on real quasars, and 0.77 (error 0.015) on mocks")
+@missed("heavy-tailed weights: k reaches 1.8 on real quasars, and 0.83 on mocks")
 @each_sample
 def test_the_comparison_is_sharp(sample):
     for row in exact.RECORD.load()[sample]:

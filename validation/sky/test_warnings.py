@@ -5,7 +5,7 @@ import pytest
 from validation.sky import quasars, tables
 from validation.verdicts import missed
 
-AT_SIX = "8 of 17: four stop short of C IV, and two have a BAL's trough that no catalogue lists"
+AT_SIX = "7 of 17: four stop short of C IV, and two have a BAL's trough that no catalogue lists"
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +22,7 @@ def test_at_most_one_clean_quasar_in_five_gets_a_warning(found, ends):
     assert len(warned) <= len(clean) / 5, warned
 
 
+@missed("2 of 20: one pixel of J2228-0757 moves its x_HI by 0.17")
 def test_clean_quasars_at_five_get_no_more_warnings_than_from_release_0_3(found):
     warned = {name: flags for name, flags in tables.warned(found, 4.4, 5.4).items() if flags}
     assert len(warned) <= 1, warned

@@ -163,8 +163,8 @@ def table(found):
     every = [one for group in groups.values() for one in group]
     return markdown(("", "68% coverage", "95%", "error", "bias/error"), rows) + (
         f"\nWith {found['surveys']} surveys, chance allows a coverage of {bands} (3σ), and the "
-        f"last column is uncertain by {span(every, 'bias_error', '.2f')}. Poor fits, "
-        f"{found['poor_fit']:.1%} of all, are left out. The worst R-hat is "
+        f"last column is uncertain by {span(every, 'bias_error', '.2f')}. Poor fits and "
+        f"refusals, {found['poor_fit']:.1%} of all, are left out. The worst R-hat is "
         f"{found['worst_r_hat']:.3f}.\n"
     )
 

@@ -1,9 +1,11 @@
 """Independent mock surveys, each in a universe of its own, simulated to order."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from dampwing import DampwingError
 from dampwing.igm.medium.topology import TOPOLOGIES
 from dampwing.igm.plan import DRAWN
 from dampwing.models.universe import BACKGROUND_SIGMA, TEMPERATURE_SIGMA
@@ -44,7 +46,10 @@ def design(seed, truths, z, x_hi):
 
 @cached(science.FIT, science.MOCKS)
 def fitted(wanted, index):
-    """One survey, less its poor fits, and how many those were. A quasar is named by its column."""
+    """One survey, less its poor fits and refusals, and how many those were.
+
+    A quasar is named by its column.
+    """
     truth, seed = wanted.truth(index), 1000 * wanted.seed + index
     sky = sightlines(
         wanted.z.shape[1],
@@ -57,6 +62,9 @@ def fitted(wanted, index):
         temperature=truth["temperature"],
         topology=list(TOPOLOGIES)[truth["topology"]],
     )
-    fits = {str(column): mock.fit(draws=20) for column, mock in enumerate(mocks(sky, seed))}
+    fits = {}
+    for column, mock in enumerate(mocks(sky, seed)):
+        with suppress(DampwingError):
+            fits[str(column)] = mock.fit(draws=20)
     good = [(name, fit) for name, fit in fits.items() if not fit.poor_fit]
-    return Survey.from_fits(good, profiles=index == 0), len(fits) - len(good)
+    return Survey.from_fits(good, profiles=index == 0), len(sky) - len(good)
