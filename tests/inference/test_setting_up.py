@@ -14,11 +14,15 @@ def depth_chosen(snr, forest=True, unit=1.0, likelihood="mixture", telescope="gr
     one = mock.binned
     good = one.good & (forest | (one.velocity > 0))
     one = replace(one, good=good, flux=unit * one.flux, sigma=unit * one.sigma)
-    with patch.object(
-        TransmissionModel, "at", autospec=True, side_effect=TransmissionModel.at
-    ) as at:
+    at, depths = TransmissionModel.at, []
+
+    def watched(model, z, abs_mag, depth, *rest):
+        depths.append(depth)
+        return at(model, z, abs_mag, depth, *rest)
+
+    with patch.object(TransmissionModel, "at", watched):
         LIKELIHOODS[likelihood].set_up(inputs_of(mock, one))
-    return at.call_args.args[3]
+    return depths[-1]
 
 
 def test_the_weights_follow_how_deep_the_forest_is():

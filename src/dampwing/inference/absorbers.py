@@ -35,7 +35,7 @@ KNOWN_VELOCITY_RANGE = (-30_000.0, 5_000.0)
 WING_DEPTH = 2.594e-15  # τ = this × N_HI / Δv², in cm⁻² and km/s, from Lyα's natural width
 SMOOTH_WING = 10_000.0  # km/s; redward of this, a pixel's middle stands for all of it
 RULED_OUT = -30.0  # the ln odds that stand for none at all, since JSON has no infinity
-LIKELY = 0.5  # the probability from which a DLA is remarked on
+LIKELY = 0.5  # the probability from which a quasar is taken to have a DLA
 SAME_SYSTEM = 300.0  # km/s; a system's clouds spread about this far
 SUPPORTING_ODDS = 20.0  # for a DLA, from metal lines that are too weak to be listed
 

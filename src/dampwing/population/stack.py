@@ -9,7 +9,7 @@ import numpy as np
 
 from dampwing.errors import DampwingError
 from dampwing.forward.profiles import draw_profiles
-from dampwing.inference.absorbers import INCIDENCE, dla_transmission, draw_absorber
+from dampwing.inference.absorbers import LIKELY, dla_transmission, draw_absorber
 from dampwing.inference.result import Fit, contents_of
 from dampwing.models.transmission import TransmissionModel, load_transmission_model
 from dampwing.population import model
@@ -21,7 +21,6 @@ REDDEST = 8000.0  # km/s from Lyα
 MOST_STACKED = 40  # in a bin; the model's profiles cost about as much as a fit for each quasar
 REPLICAS = 100
 NOISIEST = 0.5  # a pixel whose transmission is less certain than this is left out
-CERTAIN_ABSORBER = 0.9  # the probability of a proximate DLA above which a quasar is not stacked
 
 _EDGES = Grid.uniform().edges[Grid.uniform().edges <= REDDEST]
 VELOCITY = 0.5 * (_EDGES[1:] + _EDGES[:-1])
@@ -35,7 +34,7 @@ class Profile:
     abs_mag: float
     z_err: float
     physics: str
-    incidence: float  # of damped absorbers, as the fit assumed it
+    incidence: float  # of damped absorbers in its replicas: the probability that it has one
     transmission: Array  # at `VELOCITY`
     sigma: Array
 
@@ -50,10 +49,10 @@ class Stack:
 
 
 def observed_profile(fit: Fit) -> Profile | None:
-    """None for a spectrum that does not resolve the forest, or with a certain absorber."""
+    """None for a spectrum that does not resolve the forest, or with a likely absorber."""
     contents = contents_of(fit)
     spectrum, absorber = contents.spectrum, contents.details.get("absorber", {})
-    if not spectrum.resolves_forest or absorber.get("probability", 0) > CERTAIN_ABSORBER:
+    if not spectrum.resolves_forest or absorber.get("probability", 0) > LIKELY:
         return None
     # Stacked at the redshift given, about which the model's profiles scatter by its error.
     moved = C_KMS * np.log((1 + spectrum.z) / (1 + fit.z))
@@ -71,7 +70,7 @@ def observed_profile(fit: Fit) -> Profile | None:
     whole = (average @ good > 0.999) & (sigma < NOISIEST)
     z_err, physics = contents.details["z_err"], contents.details.get("physics") or "sky"
     transmission = np.where(whole, average @ flux, np.nan)
-    incidence = INCIDENCE if "log_n_hi" in absorber else 0.0
+    incidence = absorber.get("probability", 0.0)
     return Profile(fit.z, fit.abs_mag, z_err, physics, incidence, transmission, sigma)
 
 

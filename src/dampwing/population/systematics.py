@@ -8,6 +8,7 @@ import numpy as np
 
 from dampwing.errors import Caution, listed
 from dampwing.igm.medium.topology import TOPOLOGIES
+from dampwing.inference.absorbers import LIKELY
 from dampwing.population.hierarchy.histories import Bins, Slices
 from dampwing.population.hierarchy.sampling import Chains, Proposal, sample
 from dampwing.population.survey import Survey
@@ -15,7 +16,6 @@ from dampwing.units import Array
 
 LIGHT_CURVES = ("steady", "episodic")  # those of the shipped model
 DRAWS = 300  # for each row; a shift then has a sampling error of under a tenth of the error bar
-LIKELY_DLA = 0.5  # the probability of a proximate absorber, above which a quasar has one
 MEAN_CONTINUUM = "mean continuum"
 
 Row = dict[str, Any]
@@ -116,7 +116,7 @@ def _without_absorbers(baseline: Baseline) -> Row:
     )
     if np.isnan(odds).any():
         return baseline.blank(name)
-    return baseline.without(name, [probability > LIKELY_DLA for probability in odds])
+    return baseline.without(name, [probability > LIKELY for probability in odds])
 
 
 def large_shifts(summary: dict[str, Any]) -> Iterator[Caution]:
