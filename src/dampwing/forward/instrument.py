@@ -6,13 +6,13 @@ import numpy as np
 
 from dampwing.errors import DampwingError, shown
 from dampwing.forward.noise import TELESCOPES, noise_sigma
+from dampwing.spectra.binning.grid import FWHM_PER_SIGMA
 from dampwing.spectra.options import check_pixel_count, check_resolution
 from dampwing.spectra.segment import LineSpread, Segment
 from dampwing.units import C_KMS, Array, to_wavelength
 
 USUAL_RESOLUTION = 3000.0  # the paper's FWHM of 100 km/s
 PIXELS_PER_FWHM = 2.0
-FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 BLUR_NODES = np.linspace(-4, 4, 25)  # σ; a pixel is wider than their spacing, so the sum is smooth
 NOISE_KNOTS = np.arange(-20_000.0, 160_000.0, 100.0)  # km/s; they span the fitted range
 LEAST_SNR = 0.3  # per 500 km/s at the continuum's level; a pixel below it is in an opaque band

@@ -11,7 +11,7 @@ from dampwing.spectra.binning.grid import HYBRID_BREAK, Grid, averaging_matrix
 from dampwing.units import Array
 
 DRAW_DEPTH = 0.0  # the weights for the shallowest spectra give the simulator's mean profile
-FINE_PIXEL = 50.0  # km/s
+SHARPENED_PIXEL = 50.0  # km/s
 SHARPENING_STEPS = 60  # by then a draw's own pixels are reproduced to about 1%
 DARKEST = 1e-6  # multiplicative steps cannot start from zero
 
@@ -66,7 +66,7 @@ def sharpened(model: TransmissionModel, profiles: Array) -> tuple[Array, Array]:
 def _fine_forest(grid: Grid) -> tuple[Array, Array]:
     """The fine pixels' velocities, and how the forest's pixels see the first of them."""
     forest = int(np.searchsorted(grid.velocity, HYBRID_BREAK))
-    edges = np.arange(grid.edges[0], 2 * HYBRID_BREAK + 1, FINE_PIXEL)
+    edges = np.arange(grid.edges[0], 2 * HYBRID_BREAK + 1, SHARPENED_PIXEL)
     seen = averaging_matrix(edges, grid.edges[: forest + 1], grid.blur)
-    velocity = np.append(edges[:-1] + FINE_PIXEL / 2, grid.velocity[grid.velocity > edges[-1]])
+    velocity = np.append(edges[:-1] + SHARPENED_PIXEL / 2, grid.velocity[grid.velocity > edges[-1]])
     return velocity, seen / seen.sum(axis=1, keepdims=True)

@@ -203,8 +203,7 @@ class Problem:
         variance, zero = (spectrum.sigma[rows] / self.scale) ** 2, self.zero_columns[:, rows]
         coupling = None
         if spectrum.correlation is not None and (rows < len(spectrum.correlation)).any():
-            in_units = replace(spectrum, sigma=spectrum.sigma / self.scale)
-            coupling = in_units.covariance(rows) * (1 - np.eye(len(rows)))
+            coupling = spectrum.covariance(rows, self.scale) * (1 - np.eye(len(rows)))
         return Rows(flux, variance, coupling, spectrum.velocity[rows], pixels, response, zero)
 
 

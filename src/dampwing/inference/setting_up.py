@@ -96,6 +96,5 @@ def _mean_continuum(problem: Problem) -> Array:
 def _forest_noise(spectrum: BinnedSpectrum, light: Array) -> float:
     """The error in a 500 km/s pixel's transmission, were the forest's weight spread evenly."""
     seen = spectrum.good & (spectrum.velocity > BLUE_END) & (spectrum.velocity < 0)
-    in_light = replace(spectrum, sigma=spectrum.sigma / light)
-    weight = np.sum(1 / in_light.covariance(np.flatnonzero(seen)).sum(axis=1))
+    weight = np.sum(1 / spectrum.covariance(np.flatnonzero(seen), light[seen]).sum(axis=1))
     return float(np.clip(weight * PIXEL / -BLUE_END, 1e-12, 1e12) ** -0.5)

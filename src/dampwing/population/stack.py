@@ -1,7 +1,7 @@
 """The posterior-predictive stack: the sample's mean transmission, beside the model's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -64,8 +64,7 @@ def observed_profile(fit: Fit) -> Profile | None:
     flux = spectrum.flux - level * np.interp(1285.0, fit.wavelength, continuum)
     continuum = np.interp(spectrum.velocity, spectrum.grid.velocity, continuum)
     flux, sigma = np.where(good, [flux[used], spectrum.sigma[used]], 0.0) / continuum[used]
-    rows = np.flatnonzero(used)
-    correlation = replace(spectrum, sigma=np.ones(len(spectrum.sigma))).covariance(rows)
+    correlation = spectrum.correlation_of(np.flatnonzero(used))
     sigma = np.sqrt((average * sigma @ correlation * (average * sigma)).sum(axis=1))
     whole = (average @ good > 0.999) & (sigma < NOISIEST)
     z_err, physics = contents.details["z_err"], contents.details.get("physics") or "sky"

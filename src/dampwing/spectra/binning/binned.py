@@ -31,9 +31,10 @@ class BinnedSpectrum:
     sigma: Array
     good: Array
     response: Array | None = None  # (values, grid pixels)
-    # (forest values, forest values): that of their noise, where it was smoothed; 0 on the diagonal
+    # (forest values, forest values): the correlation that smoothing gave their noise, less the
+    # identity; None if nothing was smoothed
     correlation: Array | None = None
-    wavelength_error: float = 0.0  # its σ at Lyα, km/s
+    wavelength_error: float = 0.0  # the σ of the instrument's wavelengths at Lyα, km/s
     telluric: Array | None = None  # true where the atmosphere masked or down-weighted a value
     notes: tuple[str, ...] = ()  # what was read and done, one line each
     warnings: tuple[str, ...] = ()
@@ -62,13 +63,21 @@ class BinnedSpectrum:
         """Whether it shows the forest's structure, as a grating does and a prism does not."""
         return resolves_forest(self.velocity, self.response)
 
-    def covariance(self, values: Array) -> Array:
-        """(listed, listed): that of the noise in the listed values, which must be good."""
+    def correlation_of(self, values: Array) -> Array:
+        """(listed, listed): the correlation of the noise in the values with these indices."""
         found = np.eye(len(values))
         if self.correlation is not None:
             place = np.flatnonzero(values < len(self.correlation))
             found[np.ix_(place, place)] += self.correlation[np.ix_(values[place], values[place])]
-        return found * np.outer(self.sigma[values], self.sigma[values])
+        return found
+
+    def covariance(self, values: Array, unit: Array | float = 1.0) -> Array:
+        """(listed, listed): the covariance of that noise, in a `unit` of flux, or one for each.
+
+        The listed values must be good.
+        """
+        sigma = self.sigma[values] / unit
+        return self.correlation_of(values) * np.outer(sigma, sigma)
 
     def with_added_error(self, error: Array) -> "BinnedSpectrum":
         """With an independent `error`, (values,), added in quadrature."""

@@ -19,7 +19,7 @@ from dampwing.units import C_KMS, Array
 NEAR_LYA = 3_000.0  # km/s; parts that come equally near it, to within this, all count as at Lyα
 MEAN_STEP = np.sqrt(2 / np.pi)  # the mean of |x|, for a unit Gaussian x
 RARELY = -3.5  # ln odds that a spectrum on narrow pixels is blurred
-SHARP = 3.5  # σ of a fourth difference
+SHARP = 3.5  # σ; a fourth difference of the flux beyond this is structure that no blur leaves
 ECHELLE_PIXEL = 35.0  # km/s; no instrument of low resolution has narrower pixels
 
 
